@@ -1,0 +1,1 @@
+"""How work is started: Prefect flows, the Dask cluster and the command line."""

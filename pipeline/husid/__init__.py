@@ -1,0 +1,36 @@
+"""Husid turns ground-motion databases into versioned residual and correlation datasets."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from husid.analysis.partition import partition
+    from husid.ingest.direct import measure, read
+    from husid.measures.spectra import response_spectra
+    from husid.models.fit import fit
+    from husid.models.predict import predict
+    from husid.store.release import open_release
+
+__version__ = "0.1.0"
+__all__ = ["fit", "measure", "open_release", "partition", "predict", "read", "response_spectra"]
+
+# Imported on first use, so that `husid --help` loads no scientific library.
+_HOMES = {
+    "fit": "husid.models.fit",
+    "measure": "husid.ingest.direct",
+    "open_release": "husid.store.release",
+    "partition": "husid.analysis.partition",
+    "predict": "husid.models.predict",
+    "read": "husid.ingest.direct",
+    "response_spectra": "husid.measures.spectra",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'husid' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Residuals, correlations, ranking and the Monte Carlo study."""

@@ -1,0 +1,1 @@
+"""The stages of a build, each a plain function of data and settings."""

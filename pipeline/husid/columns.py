@@ -1,0 +1,88 @@
+"""The metadata columns, and the types that describe any table's columns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MECHANISMS = ("SS", "NM", "RV", "U")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column. `low` and `high` bound, inclusively, what is physically possible."""
+
+    name: str
+    kind: Literal["text", "number", "integer", "flag"]
+    description: str
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+    nullable: bool = True
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """A published table. An `open` one may hold further columns; `key` is unique."""
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    open: bool = False
+
+
+RECORD_ID = Column("record_id", "text", "The record; RSN68 in NGA-West2", nullable=False)
+
+EVENT_COLUMNS = (
+    Column("event_id", "text", "The earthquake"),
+    Column("event_name", "text", "The provider's name for the earthquake"),
+    Column("event_time", "text", "Origin time in ISO 8601, as far as it is known"),
+    Column("country", "text", "Country of the epicentre, as the provider codes it"),
+    Column("mag", "number", "Moment magnitude", low=-3, high=10),
+    Column("mechanism", "text", "Strike-slip, normal, reverse or unknown", choices=MECHANISMS),
+    Column("rake", "number", "Rake", "degrees", -180, 180),
+    Column("dip", "number", "Dip", "degrees", 0, 90),
+    Column("ztor", "number", "Depth to the top of the rupture", "km", 0, 800),
+    Column("width", "number", "Down-dip width of the rupture", "km", 0, 1000),
+    Column("hypo_lat", "number", "Latitude of the hypocentre", "degrees", -90, 90),
+    Column("hypo_lon", "number", "Longitude of the hypocentre", "degrees", -180, 360),
+    Column("hypo_depth", "number", "Depth of the hypocentre", "km", -10, 800),
+    Column("aftershock", "flag", "Class 2: an aftershock of a larger event"),
+    Column("crjb", "number", "Centroid distance to the mainshock's rupture", "km", 0),
+)
+PATH_COLUMNS = (
+    Column("repi", "number", "Epicentral distance", "km", 0, 20040),
+    Column("rhypo", "number", "Hypocentral distance", "km", 0, 20040),
+    Column("rjb", "number", "Distance to the rupture's surface projection", "km", 0, 20040),
+    Column("rrup", "number", "Distance to the rupture", "km", 0, 20040),
+    Column("rx", "number", "Distance across strike, positive on the hanging wall", "km"),
+)
+STATION_COLUMNS = (
+    Column("station_id", "text", "The station"),
+    Column("station_name", "text", "The provider's name for the station"),
+    Column("sta_lat", "number", "Latitude of the station", "degrees", -90, 90),
+    Column("sta_lon", "number", "Longitude of the station", "degrees", -180, 360),
+    Column("sensor_depth", "number", "Depth of the sensor below the surface", "m"),
+    Column("vs30", "number", "Mean shear-wave velocity of the top 30 m", "m/s", 10, 6000),
+    Column("site_class", "text", "Site class as given: rock or soil, or a code's letter"),
+    Column("geomatrix", "text", "Third letter of the Geomatrix site class, A to E"),
+    Column("z1pt0", "number", "Depth to a shear-wave velocity of 1.0 km/s", "m", 0),
+    Column("z2pt5", "number", "Depth to a shear-wave velocity of 2.5 km/s", "km", 0, 100),
+    Column("free_field", "flag", "The sensor records free-field motion"),
+)
+QUALITY_COLUMNS = (
+    Column("lowest_usable_freq", "number", "Lowest usable frequency of the horizontals", "Hz", 0),
+    Column("highpass", "number", "High-pass corner, the larger of the horizontals'", "Hz", 0),
+    Column("poor_quality", "flag", "The provider flags poor quality or a late trigger"),
+    Column("simulated", "flag", "The record is simulated"),
+)
+
+METADATA = {
+    column.name: column
+    for column in (RECORD_ID, *EVENT_COLUMNS, *PATH_COLUMNS, *STATION_COLUMNS, *QUALITY_COLUMNS)
+}
+
+
+def estimated_flag(name: str) -> str:
+    """The flag column that is true where `name` was estimated or substituted."""
+    return f"{name}_estimated"

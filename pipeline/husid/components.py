@@ -1,0 +1,50 @@
+"""Which component of a measure a study uses. One fit or correlation never mixes them."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from husid.errors import FitError
+from husid.names import COMPONENTS, UNSTATED, column_name, sort_measures, split_column
+
+# Among equally common components, the nearest to what ground-motion models predict.
+_PREFERENCE = ("rotd50", "geomean", UNSTATED, "larger", "rotd100", "h1", "h2", "rotd00")
+
+
+class Choice(NamedTuple):
+    """The column to use, and a note for the user when it is not the one asked for."""
+
+    column: str
+    component: str
+    note: str | None = None
+
+
+def measures_in(table: pd.DataFrame) -> list[str]:
+    """The measures that have a column in `table`."""
+    return sort_measures(parts[0] for column in table if (parts := split_column(str(column))))
+
+
+def choose_component(table: pd.DataFrame, im: str, wanted: str, *, insist: bool = False) -> Choice:
+    """The wanted component, or the commonest where under half of the records with `im` have it.
+
+    The vertical never stands in for a horizontal, nor the reverse.
+    """
+    present = {
+        component: table[column].notna()
+        for component in (*COMPONENTS, UNSTATED)
+        if (column := column_name(im, component)) in table and (component == "v") == (wanted == "v")
+    }
+    counts = {component: int(mask.sum()) for component, mask in present.items() if mask.any()}
+    if not counts:
+        raise FitError(f"no record has {im}")
+    total = int(pd.concat(present, axis=1).any(axis=1).sum())
+    have = counts.get(wanted, 0)
+    if insist and not have:
+        raise FitError(f"no record has {column_name(im, wanted)}; there is {', '.join(counts)}")
+    if insist or 2 * have >= total:
+        return Choice(column_name(im, wanted), wanted)
+    used = max(counts, key=lambda name: (counts[name], -_PREFERENCE.index(name)))
+    if counts[used] == have:
+        return Choice(column_name(im, wanted), wanted)
+    note = f"{im}: the {used} component is used, as {have:,} of {total:,} records have {wanted}"
+    return Choice(column_name(im, used), used, note)

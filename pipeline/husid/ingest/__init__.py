@@ -1,0 +1,1 @@
+"""Find files, group traces into records, and join their metadata."""

@@ -1,0 +1,54 @@
+"""Traces, and the records that they are grouped into."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float32]
+"""Acceleration in g."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a file's content says about one component. Every field survives JSON.
+
+    `digest` identifies the samples and time step, and is how the store finds them.
+    `start` is in seconds since 1970. `header` holds what grouping needs; `metadata` is in the
+    names of `husid.columns`.
+    """
+
+    digest: str
+    npts: int
+    dt: float
+    channel: str = ""
+    azimuth: float | None = None
+    start: float | None = None
+    header: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+class Span(NamedTuple):
+    """The samples that both horizontals cover: the first index in each, and their number."""
+
+    first_h1: int
+    first_h2: int
+    npts: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A record without its samples. `traces` has some of h1, h2 and v; no `span`, no RotD."""
+
+    record_id: str
+    traces: dict[str, Trace]
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
+class Record(Layout):
+    """A record with its samples, under the same keys as `traces`, and its metadata."""
+
+    samples: dict[str, Samples] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)

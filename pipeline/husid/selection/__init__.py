@@ -1,0 +1,1 @@
+"""Exclusion rules and their ledger."""

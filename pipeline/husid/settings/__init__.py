@@ -1,0 +1,1 @@
+"""The settings of a build: one class a section of `husid.toml`."""

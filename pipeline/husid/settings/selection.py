@@ -1,0 +1,7 @@
+"""The `[selection]` section."""
+
+from husid.settings.section import Section
+
+
+class SelectionSettings(Section):
+    """The exclusion rules."""

@@ -1,0 +1,1 @@
+"""Waveform segments, cached measures and releases."""
