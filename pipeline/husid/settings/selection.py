@@ -1,7 +1,123 @@
 """The `[selection]` section."""
 
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
 from husid.settings.section import Section
 
 
+class Rule(Section):
+    """What every rule has."""
+
+    enabled: bool = True
+    """False switches off a rule of the study."""
+    blank: Literal["keep", "exclude"] = "keep"
+    """What becomes of a record that lacks the value. Either way it is counted."""
+
+
+class ColumnRule(Rule):
+    """A range or a list for one column: metadata, a measure, or any column of a flatfile."""
+
+    blank: Literal["keep", "exclude"] = "exclude"
+    """What becomes of a record that lacks the value. Either way it is counted."""
+    min: float | None = None
+    """Keep values of at least this."""
+    max: float | None = None
+    """Keep values of at most this."""
+    above: float | None = None
+    """Keep values greater than this."""
+    below: float | None = None
+    """Keep values less than this."""
+    values: tuple[bool | int | float | str, ...] | None = None
+    """Keep only these values. Letter case is ignored."""
+    exclude: tuple[bool | int | float | str, ...] = ()
+    """Exclude these values."""
+    estimated: Literal["keep", "exclude"] = "keep"
+    """What becomes of a record whose value is an estimate or a proxy."""
+
+    @model_validator(mode="after")
+    def _range_is_not_empty(self) -> Self:
+        lows = [bound for bound in (self.min, self.above) if bound is not None]
+        highs = [bound for bound in (self.max, self.below) if bound is not None]
+        if lows and highs and max(lows) > min(highs):
+            raise ValueError(f"no value lies between {max(lows):g} and {min(highs):g}")
+        return self
+
+
+class UsableRule(Section):
+    """A record needs an event, a magnitude, a distance and at least one measure."""
+
+    enabled: bool = True
+    """False keeps records that no model can use."""
+
+
+class AftershockRule(Rule):
+    """Excludes class 2 events near the rupture of their mainshock."""
+
+    crjb: float = Field(10, ge=0)
+    """Aftershocks nearer than this, or at an unknown distance, are excluded; km."""
+
+
+class NoiseRule(Rule):
+    """Excludes records whose durations of acceleration and of velocity show noise."""
+
+    max_ratio: float = Field(2.0, gt=1)
+    """Largest ratio of a significant duration of acceleration to that of velocity."""
+
+
+class CoLocatedRule(Rule):
+    """Keeps one of the stations that recorded an event at one place."""
+
+    distance: float = Field(0.05, ge=0)
+    """Stations within this distance of each other are at one place; km."""
+
+
+class WellRecordedRule(Rule):
+    """An event needs enough near records for its magnitude."""
+
+    within: float = Field(80, gt=0)
+    """Records up to this rupture distance count; km."""
+    magnitudes: tuple[float, ...] = (5.5, 6.5)
+    """Magnitudes at which the next of `records` takes over."""
+    records: tuple[int, ...] = (5, 3, 1)
+    """Least number of near records in each band of magnitude."""
+
+    @model_validator(mode="after")
+    def _one_count_a_band(self) -> Self:
+        if len(self.records) != len(self.magnitudes) + 1:
+            raise ValueError("records needs one more entry than magnitudes")
+        if list(self.magnitudes) != sorted(self.magnitudes):
+            raise ValueError("magnitudes must rise")
+        return self
+
+
+class CountRule(Rule):
+    """A least number of selected records."""
+
+    min: int = Field(3, ge=1)
+    """The least number."""
+
+
+class SpanRule(Rule):
+    """An event's selected records must span a range of rupture distances."""
+
+    above: float = Field(50, ge=0)
+    """The largest distance must exceed the smallest by more than this; km."""
+
+
 class SelectionSettings(Section):
-    """The exclusion rules."""
+    """The exclusion rules. A rule applies when the study or the file has its table."""
+
+    usable: UsableRule = UsableRule()
+    where: dict[str, ColumnRule] = Field(default_factory=dict)
+    """One table a column, as in `[selection.where.mag]`. The rule takes the column's name."""
+    near_aftershock: AftershockRule | None = None
+    noise: NoiseRule | None = None
+    co_located: CoLocatedRule | None = None
+    well_recorded: WellRecordedRule | None = None
+    event_records: CountRule | None = None
+    """An event needs a least number of selected records."""
+    station_records: CountRule | None = None
+    """A station needs a least number of selected records."""
+    distance_span: SpanRule | None = None

@@ -1,0 +1,49 @@
+"""The units that a table's columns may come in."""
+
+import math
+
+from husid.columns import METADATA
+from husid.errors import UsageError, suggest
+from husid.names import FAMILIES, split_column, unit_of
+from husid.units import ACCELERATION_IN_G, G
+
+_DIMENSIONS = (
+    {**ACCELERATION_IN_G, "gal": ACCELERATION_IN_G["cm/s2"], "%g": 0.01},
+    {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/s": 1000.0, "ft/s": 0.3048, "g*s": G},
+    {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "mi": 1609.344},
+    {"s": 1.0, "ms": 0.001},
+    {"degrees": 1.0, "radians": 180 / math.pi},
+    {"hz": 1.0},
+)
+_SPELLINGS = (
+    (" ", ""), ("^", ""), ("**", ""), ("²", "2"), ("sec", "s"), ("/s/s", "/s2"), ("·", "*"),
+    ("g-s", "g*s"), ("g.s", "g*s"),
+)  # fmt: skip
+
+
+def unit_of_column(name: str) -> str:
+    """Husid's unit for a column or a family of measures; empty if it has none."""
+    if name in METADATA:
+        return METADATA[name].unit
+    if name in FAMILIES:
+        return FAMILIES[name].unit
+    parts = split_column(name.replace("{period}", "1.0"))
+    return unit_of(parts[0]) if parts else ""
+
+
+def conversion(given: str, wanted: str) -> float:
+    """The factor that turns values in one unit into another.
+
+    >>> conversion("km", "m"), round(conversion("cm/sec^2", "g"), 7)
+    (1000.0, 0.0010197)
+    """
+    spelt = given.lower()
+    for old, new in _SPELLINGS:
+        spelt = spelt.replace(old, new)
+    spelt = {"deg": "degrees", "rad": "radians"}.get(spelt, spelt)
+    for units in _DIMENSIONS:
+        if wanted.lower() in units:
+            if spelt not in units:
+                raise UsageError(f"{given!r} does not convert to {wanted}. {suggest(spelt, units)}")
+            return units[spelt] / units[wanted.lower()]
+    raise UsageError(f"The column has no unit, so {given!r} cannot apply.")
