@@ -1,5 +1,6 @@
 """Traces, and the records that they are grouped into."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +9,13 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.float32]
 """Acceleration in g."""
+
+
+def digest_of(samples: Samples, dt: float) -> str:
+    """The identity of a trace's content. Stored releases depend on this exact definition."""
+    hashed = hashlib.sha256(np.array(dt, dtype="<f8").tobytes())
+    hashed.update(np.ascontiguousarray(samples, dtype="<f4").data)
+    return hashed.hexdigest()[:32]
 
 
 @dataclass(frozen=True)

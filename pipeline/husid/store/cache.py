@@ -1,0 +1,57 @@
+"""OUT/cache: entries with a checksum, so that a damaged one is redone and never believed."""
+
+import hashlib
+import json
+from typing import Any
+
+from husid.store.output import Output
+
+FOLDER = "cache"
+KINDS = ("readings", "attachments", "measures", "state")
+_CHECKSUM_BYTES = 32
+
+
+class Cache:
+    """Entries named `<kind>/<key>`. It remembers which ones it found damaged."""
+
+    def __init__(self, output: Output) -> None:
+        self.output = output
+        self.damaged: list[str] = []
+
+    def names(self, kind: str) -> list[str]:
+        return [f"{kind}/{name}" for name in self.output.names(f"{FOLDER}/{kind}")]
+
+    def put(self, name: str, payload: bytes) -> None:
+        self.output.write(f"{FOLDER}/{name}", hashlib.sha256(payload).digest() + payload)
+
+    def get(self, name: str) -> memoryview | None:
+        """The entry, or None if it is absent or damaged."""
+        try:
+            stored = memoryview(self.output.read(f"{FOLDER}/{name}"))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        payload = stored[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() == stored[:_CHECKSUM_BYTES]:
+            return payload
+        self.damaged.append(name)
+        return None
+
+    def put_json(self, name: str, value: object) -> None:
+        self.put(name, json.dumps(value, separators=(",", ":")).encode())
+
+    def get_json(self, name: str) -> Any:
+        payload = self.get(name)
+        return None if payload is None else json.loads(bytes(payload))
+
+    def drop_damaged(self) -> list[str]:
+        """Remove what was found damaged and not rewritten, and return a note that names it."""
+        names = sorted(set(self.damaged))
+        for name in names:
+            if self.get(name) is None:
+                self.output.remove(f"{FOLDER}/{name}")
+        self.damaged.clear()
+        if not names:
+            return []
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        first = self.output.url(f"{FOLDER}/{names[0]}")
+        return [f"Corrupt cache: {first}{more} failed the checksum, so that work was redone"]

@@ -1,0 +1,169 @@
+"""The output folder, on a disk or in an object store, with writes that are whole or absent."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import gettempdir
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from husid.errors import HusidError, UsageError
+from husid.store.keys import key_of
+from husid.store.retry import retrying
+
+MARKER = ".husid"
+STAGING = ".staging"
+
+
+class Output:
+    """Files under one root, named by relative paths with forward slashes."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        location = os.fspath(location)
+        options = {"use_listings_cache": False} if "://" in location else {}
+        try:
+            self.fs, root = fsspec.core.url_to_fs(location, **options)
+        except (ImportError, ValueError) as error:
+            raise UsageError(
+                f"{location}: {error}. For S3, install Husid with its `s3` extra."
+            ) from error
+        self.root: str = root.rstrip("/")
+        self.is_local = isinstance(self.fs, LocalFileSystem)
+        self.location = self.root if self.is_local else location.rstrip("/")
+
+    def __reduce__(self) -> tuple[type["Output"], tuple[str]]:
+        # A worker connects with its own credentials.
+        return Output, (self.location,)
+
+    def url(self, name: str) -> str:
+        """The path or URL by which users and other libraries open `name`."""
+        return f"{self.location}/{name}"
+
+    def _path(self, name: str) -> str:
+        return f"{self.root}/{name}"
+
+    def exists(self, name: str) -> bool:
+        return bool(retrying(lambda: self.fs.exists(self._path(name))))
+
+    def read(self, name: str) -> bytes:
+        return bytes(retrying(lambda: self.fs.cat_file(self._path(name))))
+
+    def names(self, folder: str) -> list[str]:
+        """The sorted names directly in a folder; none if it is absent."""
+        try:
+            paths = retrying(lambda: self.fs.ls(self._path(folder), detail=False))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+
+    def files(self, name: str) -> dict[str, tuple[int, str]]:
+        """Each file at or below `name`, by relative path, with its size and last change."""
+        found = retrying(lambda: self.fs.find(self._path(name), detail=True))
+        return {
+            path[len(self.root) + 1 :]: (info["size"], str(info.get("ETag") or info.get("mtime")))
+            for path, info in sorted(found.items())
+        }
+
+    def stamp(self, name: str) -> str:
+        """A key that changes when a file at or below `name` is written, added or removed."""
+        return key_of(self.files(name))
+
+    def write(self, name: str, data: bytes) -> None:
+        """Write or replace a file in one step."""
+        with self.writing(name):
+            if not self.is_local:
+                retrying(lambda: self.fs.pipe_file(self._path(name), data))
+                return
+            with self.scratch() as folder:
+                retrying(lambda: (folder / "file").write_bytes(data))
+                self._rename(folder / "file", name)
+
+    def create(self, name: str, data: bytes) -> None:
+        """Write an object only if it is absent, or raise FileExistsError."""
+        try:
+            retrying(lambda: self.fs.pipe_file(self._path(name), data, mode="create"))
+        except FileExistsError:
+            # The first attempt may have succeeded and lost its answer.
+            if self.read(name) != data:
+                raise
+
+    def write_folder(self, name: str, files: Mapping[str, bytes], last: str) -> None:
+        """Write a new folder. An object store cannot rename, so there `last` marks it whole."""
+        with self.writing(name):
+            if not self.is_local:
+                rest = {self._path(f"{name}/{key}"): files[key] for key in files if key != last}
+                retrying(lambda: self.fs.pipe(rest))
+                self.write(f"{name}/{last}", files[last])
+                return
+            with self.scratch() as folder:
+                for key, data in files.items():
+                    (folder / "new" / key).parent.mkdir(parents=True, exist_ok=True)
+                    (folder / "new" / key).write_bytes(data)
+                with suppress(FileExistsError):  # Another worker wrote the same content first.
+                    self.adopt(folder / "new", name)
+
+    def adopt(self, folder: Path, name: str) -> None:
+        """Rename a scratch folder into place, or raise FileExistsError."""
+        try:
+            self._rename(folder, name)
+        except OSError as error:
+            if error.errno == errno.ENOTEMPTY:
+                raise FileExistsError(errno.EEXIST, "already exists", self.url(name)) from error
+            raise
+
+    def _rename(self, source: Path, name: str) -> None:
+        target = Path(self._path(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        os.replace(source, target)
+
+    def move(self, name: str, target: str) -> None:
+        """Move a file or folder, replacing `target`."""
+        self.remove(target)
+        if self.is_local:
+            self._rename(Path(self._path(name)), target)
+        else:
+            self.fs.mv(self._path(name), self._path(target), recursive=True)
+
+    def remove(self, name: str) -> None:
+        """Remove a file or folder, if it is there."""
+        with suppress(FileNotFoundError):
+            retrying(lambda: self.fs.rm(self._path(name), recursive=True))
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """An empty local folder that is removed afterwards; on the output's disk if it has one."""
+        if self.is_local:
+            parent = Path(self._path(STAGING))
+        else:
+            parent = Path(gettempdir())
+        folder = parent / f"husid-{uuid.uuid4().hex}"
+        try:
+            folder.mkdir(parents=True)
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[None]:
+        """Turn a failure to write into an error with its cause and remedy."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                cause = "the disk is full. Free some space (`husid gc` may help)"
+            else:
+                cause = f"{error.strerror or error}. Mend that"
+            raise HusidError(
+                f"{self.url(name)} could not be written: {cause} and run again; "
+                "finished work and earlier releases are kept."
+            ) from error
+
+    def prepare(self) -> None:
+        """Create the folder, and mark it so that it is never read as a source."""
+        if not self.exists(MARKER):
+            self.write(MARKER, b"This folder is an output of Husid.\n")

@@ -1,0 +1,195 @@
+"""Waveform segments: immutable Zarr groups of traces as CF contiguous ragged arrays."""
+
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+from zarr.storage import MemoryStore
+
+from husid.errors import HusidError
+from husid.records import Samples, Trace, digest_of
+from husid.store.keys import key_of
+from husid.store.output import Output
+from husid.store.retry import may_pass, retrying
+
+FOLDER = "waveforms"
+DAMAGED = ".damaged"
+CHUNK_SAMPLES = 2**18
+_NAME = re.compile(r"[0-9a-f]{32}\.zarr")
+# Accelerograms are noisy in their low bytes: harder compression gains under 2 %.
+_CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+
+
+class DamagedSegmentError(HusidError):
+    """A segment whose samples are missing or are not those that were written."""
+
+
+class Place(NamedTuple):
+    """Where a trace's samples are."""
+
+    segment: str
+    first: int
+
+
+def segment_path(segment: str) -> str:
+    return f"{FOLDER}/{segment}.zarr"
+
+
+def list_segments(output: Output) -> list[str]:
+    return [name.removesuffix(".zarr") for name in output.names(FOLDER) if _NAME.fullmatch(name)]
+
+
+def write_segment(
+    output: Output, traces: Sequence[tuple[Trace, Samples]]
+) -> tuple[str, dict[str, int]]:
+    """Store some traces, each once. Returns the segment and each digest's first sample in it."""
+    unique = list({trace.digest: (trace, samples) for trace, samples in traces}.values())
+    digests = [trace.digest for trace, _ in unique]
+    sizes = np.array([trace.npts for trace, _ in unique], dtype=np.int64)
+    firsts = dict(zip(digests, (np.cumsum(sizes) - sizes).tolist(), strict=True))
+    segment = key_of(digests)
+    if output.exists(segment_path(segment)):
+        if not find_damage(output, segment):
+            return segment, firsts
+        set_aside(output, segment)
+
+    files: dict[str, Any] = {}
+    attributes = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
+    group = zarr.create_group(MemoryStore(files), attributes=attributes)
+    group.create_array(
+        "acceleration",
+        data=np.concatenate([samples for _, samples in unique], dtype=np.float32),
+        chunks=(min(CHUNK_SAMPLES, int(sizes.sum())),),
+        compressors=_CODEC,
+        fill_value=np.nan,
+        dimension_names=["sample"],
+        attributes={"units": "standard_free_fall", "long_name": "ground acceleration in g"},
+    )
+    by_trace = {
+        "row_size": (sizes, {"sample_dimension": "sample"}),
+        "dt": (np.array([trace.dt for trace, _ in unique]), {"units": "s"}),
+        "digest": (np.array(digests, dtype=np.dtypes.StringDType()), {"cf_role": "timeseries_id"}),
+    }
+    for name, (values, described) in by_trace.items():
+        group.create_array(name, data=values, dimension_names=["trace"], attributes={**described})
+    consolidate(group)
+    contents = {key: buffer.to_bytes() for key, buffer in files.items()}
+    output.write_folder(segment_path(segment), contents, last="zarr.json")
+    return segment, firsts
+
+
+def consolidate(group: zarr.Group) -> None:
+    """Gather a group's metadata in one file, which xarray looks for first."""
+    with warnings.catch_warnings():
+        # Readers that do not know this extension read the arrays' own metadata.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(group.store)
+
+
+def _read(output: Output, segment: str, name: str, part: slice = slice(None)) -> Any:
+    url = output.url(segment_path(segment))
+    try:
+        return retrying(lambda: zarr.open_array(f"{url}/{name}", mode="r", zarr_format=3)[part])
+    except Exception as error:  # Codecs and parsers each have their own errors for bad bytes.
+        if isinstance(error, PermissionError) or (isinstance(error, OSError) and may_pass(error)):
+            raise
+        raise DamagedSegmentError(f"{url} is corrupt: {name} cannot be read ({error})") from error
+
+
+def read_traces(
+    output: Output, segment: str, wanted: Iterable[tuple[Trace, int]]
+) -> dict[str, Samples]:
+    """The samples of traces that start at the given places, each checked against its digest."""
+    found = {}
+    for run in _runs(sorted(wanted, key=lambda pair: pair[1])):
+        low, high = run[0][1], run[-1][1] + run[-1][0].npts
+        block = _read(output, segment, "acceleration", slice(low, high))
+        for trace, first in run:
+            samples = block[first - low : first - low + trace.npts]
+            if digest_of(samples, trace.dt) != trace.digest:
+                url = output.url(segment_path(segment))
+                raise DamagedSegmentError(f"{url} is corrupt: samples differ from their checksum")
+            found[trace.digest] = samples
+    return found
+
+
+def _runs(wanted: list[tuple[Trace, int]]) -> list[list[tuple[Trace, int]]]:
+    """Traces near enough to each other to be read in one go."""
+    runs: list[list[tuple[Trace, int]]] = []
+    end = -2 * CHUNK_SAMPLES
+    for trace, first in wanted:
+        if first - end > CHUNK_SAMPLES:
+            runs.append([])
+        runs[-1].append((trace, first))
+        end = first + trace.npts
+    return runs
+
+
+def read_index(output: Output, segment: str) -> list[tuple[Trace, int]]:
+    """Every trace of a segment, with its first sample."""
+    digests, sizes, steps = (_read(output, segment, name) for name in ("digest", "row_size", "dt"))
+    if key_of(digests.tolist()) != segment:
+        url = output.url(segment_path(segment))
+        raise DamagedSegmentError(f"{url} is corrupt: its traces are not those of its name")
+    return [
+        (Trace(str(digest), int(size), float(dt)), int(end - size))
+        for digest, size, dt, end in zip(digests, sizes, steps, np.cumsum(sizes), strict=True)
+    ]
+
+
+def find_damage(output: Output, segment: str) -> str | None:
+    """What is wrong with a segment, after reading all of it, or None."""
+    url = output.url(segment_path(segment))
+    if not output.exists(segment_path(segment)):
+        return f"{url} is missing"
+    try:
+        read_traces(output, segment, read_index(output, segment))
+        zarr.open_group(url, mode="r", zarr_format=3)
+    except DamagedSegmentError as error:
+        return str(error)
+    except (ValueError, KeyError, TypeError, FileNotFoundError):
+        return f"{url} is corrupt: its zarr.json cannot be read"
+    return None
+
+
+def set_aside(output: Output, segment: str) -> None:
+    """Move a damaged segment out of the way. It may hold the last copy of something."""
+    if output.exists(segment_path(segment)):
+        output.move(segment_path(segment), f"{DAMAGED}/{segment}.zarr")
+
+
+def relocate(output: Output, digests: Iterable[str]) -> dict[str, Place]:
+    """Search all segments for traces whose own segment was lost and stored again differently."""
+    missing, places = set(digests), {}
+    for segment in list_segments(output):
+        if not missing:
+            break
+        try:
+            index = read_index(output, segment)
+        except DamagedSegmentError:
+            continue
+        for trace, first in index:
+            if trace.digest in missing:
+                missing.remove(trace.digest)
+                places[trace.digest] = Place(segment, first)
+    return places
+
+
+def read_moved_traces(
+    output: Output, wanted: Sequence[tuple[Trace, str, int]]
+) -> dict[str, Samples]:
+    """Samples by digest, from the given segment and first sample or wherever they are now."""
+    present = set(list_segments(output))
+    moved = relocate(output, (trace.digest for trace, name, _ in wanted if name not in present))
+    found = {}
+    for trace, segment, first in wanted:
+        place = moved.get(trace.digest, Place(segment, first))
+        if place.segment not in present:
+            url = output.url(segment_path(segment))
+            raise DamagedSegmentError(f"{url} is missing. Run the build again to restore it.")
+        found |= read_traces(output, place.segment, [(trace, place.first)])
+    return found
