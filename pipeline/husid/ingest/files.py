@@ -1,0 +1,143 @@
+"""Find the source files, on disk or behind an fsspec URL, and fetch their bytes."""
+
+import os
+import stat
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from husid.errors import InputError, UsageError, suggest
+from husid.formats.limits import check_size
+
+OUTPUT_MARKER = ".husid"
+"""A folder that holds this file is an output of Husid, and never a source."""
+
+_REMOTE_VERSIONS = ("ETag", "etag", "generation", "LastModified", "mtime", "updated", "created")
+
+
+class FileEntry(NamedTuple):
+    """A file, by absolute path or URL. `stamp` changes when the file does."""
+
+    path: str
+    size: int
+    stamp: str
+
+
+def find_files(sources: Sequence[str], exclude: Sequence[str] = ()) -> list[FileEntry]:
+    """Every file of the sources, once each and sorted by path.
+
+    Hidden folders, Husid's outputs and the folders in `exclude` are not entered. What cannot be
+    opened is listed all the same, so that loading it gives the reason.
+    """
+    found: dict[str, FileEntry] = {}
+    excluded = {os.path.realpath(folder) for folder in exclude if not _is_url(folder)}
+    for source in sources:
+        if _is_url(source):
+            entries = _walk_remote(source, [folder for folder in exclude if _is_url(folder)])
+        else:
+            entries = _find_local(os.path.abspath(os.path.expanduser(source)), excluded)
+        found.update((entry.path, entry) for entry in entries)
+    return sorted(found.values())
+
+
+def stat_file(path: str) -> FileEntry:
+    """The entry of one file, as it is now."""
+    if _is_url(path):
+        filesystem, inner = _filesystem(path)
+        filesystem.invalidate_cache(inner)
+        return _remote_entry(path, filesystem.info(inner))
+    status = os.stat(path)
+    stamp = f"{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
+    return FileEntry(path, status.st_size, stamp)
+
+
+def load_bytes(entry: FileEntry) -> bytes:
+    """The content of a file."""
+    check_size(entry.size)
+    if _is_url(entry.path):
+        filesystem, inner = _filesystem(entry.path)
+        return bytes(filesystem.cat_file(inner))
+    # Opening a pipe or a device could wait for ever. A folder here is one that cannot be listed.
+    mode = os.stat(entry.path).st_mode
+    if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
+        raise InputError("not a regular file; save its content to a file")
+    with open(entry.path, "rb", buffering=0) as stream:
+        return stream.readall()
+
+
+def _is_url(path: str) -> bool:
+    return "://" in path
+
+
+def _find_local(source: str, excluded: set[str]) -> Iterator[FileEntry]:
+    if os.path.isdir(source):
+        return _walk(source, set(excluded))
+    if os.path.lexists(source):
+        return iter([_listed(source)])
+    folder, name = os.path.split(source)
+    hint = suggest(name, os.listdir(folder)) if os.path.isdir(folder) else ""
+    raise UsageError(
+        f"{source} does not exist. {hint if hint.endswith('?') else 'Check the path.'}"
+    )
+
+
+def _walk(folder: str, entered: set[str]) -> Iterator[FileEntry]:
+    # Links are followed, but no folder is entered twice, which also ends loops.
+    if (real := os.path.realpath(folder)) in entered:
+        return
+    entered.add(real)
+    try:
+        with os.scandir(folder) as listing:
+            children = sorted(listing, key=lambda child: (child.is_symlink(), child.name))
+    except OSError:
+        yield FileEntry(folder, 0, "")
+        return
+    if any(child.name == OUTPUT_MARKER and child.is_file() for child in children):
+        return
+    for child in children:
+        if not (os.path.isdir(child.path) if child.is_symlink() else child.is_dir()):
+            yield _listed(child.path)
+        elif not child.name.startswith("."):
+            yield from _walk(child.path, entered)
+
+
+def _listed(path: str) -> FileEntry:
+    try:
+        return stat_file(path)
+    except OSError:
+        return FileEntry(path, 0, "")
+
+
+def _filesystem(url: str) -> tuple[Any, str]:
+    from fsspec.core import url_to_fs
+
+    try:
+        filesystem, inner = url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise UsageError(f"{url} cannot be opened: {error}") from error
+    return filesystem, inner
+
+
+def _walk_remote(source: str, exclude: Sequence[str]) -> Iterator[FileEntry]:
+    filesystem, root = _filesystem(source)
+    filesystem.invalidate_cache()
+    if not filesystem.exists(root):
+        raise UsageError(f"{source} does not exist. Check the address and your access to it.")
+    listing = filesystem.find(root, detail=True)
+    marker = f"/{OUTPUT_MARKER}"
+    closed = (
+        *(f"{_filesystem(folder)[1].rstrip('/')}/" for folder in exclude),
+        *(name.removesuffix(OUTPUT_MARKER) for name in listing if name.endswith(marker)),
+    )
+    for name, info in listing.items():
+        *folders, leaf = name.removeprefix(root).split("/")
+        hidden = any(folder.startswith(".") for folder in folders)
+        # Some tools mark a folder in a bucket by an empty object whose name ends in a slash.
+        if (leaf or name == root) and not hidden and not name.startswith(closed):
+            yield _remote_entry(filesystem.unstrip_protocol(name), info)
+
+
+def _remote_entry(url: str, info: Mapping[str, Any]) -> FileEntry:
+    version = next((info[key] for key in _REMOTE_VERSIONS if info.get(key)), None)
+    # A store that gives no version can never be trusted to be unchanged.
+    stamp = os.urandom(8).hex() if version is None else str(version)
+    return FileEntry(url, int(info.get("size") or 0), stamp)
