@@ -1,0 +1,128 @@
+"""Compiling kernels with Numba, and keeping them on disk.
+
+Numba's own cache notices a change only in the file that defines a function, and processes that
+fill it together can pair one's index with another's code. So each kernel here is cached under a
+digest of this whole package, and compiled under a lock.
+"""
+
+import hashlib
+import os
+import pickle
+import pkgutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, wraps
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_type_hints
+
+import locket
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# A kernel's annotations are also its one compiled signature. Arrays are C-contiguous.
+Text = Annotated[NDArray[np.uint8], types.Array(types.uint8, 1, "C", readonly=True)]
+Series = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+Indices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly=True)]
+Out = Annotated[Floats, types.Array(types.float64, 1, "C")]
+OutIndices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
+OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
+_SCALARS = {int: types.int64, float: types.float64}
+
+# Kernels work in their callers' arrays. Without Numba's runtime they count no references, which
+# is faster both to run and to compile.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent
+_LOADERS: list[Callable[[], object]] = []
+_CONFIG_LOCK = threading.Lock()
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function that only kernels call, and that is compiled into them."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    return cast(Callable[P, R], compiled)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function that Python calls, compiled or loaded from the cache on first use."""
+    load = cache(lambda: _load(function))
+    _LOADERS.append(load)
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        return load()(*args, **kwargs)
+
+    return call
+
+
+def warm_up() -> None:
+    """Compile or load every kernel. Processes may call it together: one compiles, others wait."""
+    for module in pkgutil.iter_modules([str(_PACKAGE)]):
+        import_module(f"{__package__}.{module.name}")
+    for load in _LOADERS:
+        load()
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable place for this version of the kernels, or None if there is none."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(_PACKAGE.glob("*.py")):
+        digest.update(source.read_bytes())
+    for root in _cache_roots():
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    # Never a shared temporary folder: the cache holds code that is run.
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "husid"
+    yield _PACKAGE / "__pycache__"
+    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if user.is_absolute():
+        yield user / "husid"
+
+
+def _load(function: Callable[P, R]) -> Callable[P, R]:
+    if folder := cache_folder():
+        # A full disk, or a file system without locks, costs only the time to compile.
+        with suppress(OSError), locket.lock_file(str(folder / f"{function.__name__}.lock")):
+            try:
+                return _compile(function, folder)
+            except (EOFError, pickle.UnpicklingError):
+                for damaged in folder.glob(f"*/*.{function.__name__}-*"):
+                    damaged.unlink()
+                return _compile(function, folder)
+    return _compile(function, None)
+
+
+def _compile(function: Callable[P, R], folder: Path | None) -> Callable[P, R]:
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    if folder:
+        # Numba reads its cache folder from a global, and only in this call.
+        config: Any = numba.config
+        with _CONFIG_LOCK:
+            usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                dispatcher.enable_caching()
+            finally:
+                config.CACHE_DIR = usual
+    hints = get_type_hints(function, include_extras=True)
+    del hints["return"]
+    dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values()))
+    dispatcher.disable_compile()
+    return cast(Callable[P, R], dispatcher)

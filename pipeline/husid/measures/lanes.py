@@ -1,0 +1,167 @@
+"""Vectors of eight doubles for kernels.
+
+Numba does not vectorise a recurrence, so kernels state their vectors. These are LLVM's portable
+ones: a register with AVX-512, and several narrower ones on any other processor. A vector is
+made by `load`, `gather` or `spread`, and takes `+`, `-`, `*` and `abs`. No index is checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+Lanes: TypeAlias = Any
+"""A vector. It exists only in compiled code."""
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LANE = ir.IntType(32)
+
+
+class _LanesType(types.Type):
+    """What Numba calls a vector."""
+
+
+_lanes = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Make a function that emits LLVM instructions callable from kernels.
+
+    It is given the builder and then the arguments, an array as the address of its first element.
+    """
+
+    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            values = [
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else value
+                for kind, value in zip(
+                    signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
+                )
+            ]
+            emitted = emit(builder, *values)
+            return context.get_dummy_value() if result is types.none else emitted
+
+        def resolve(context: Any, *kinds: Any) -> Any:
+            return result(types.StarArgTuple.from_types(kinds)), generate
+
+        resolve.__name__, resolve.__doc__ = emit.__name__, emit.__doc__
+        operation: Callable[..., Any] = intrinsic(resolve)
+        return operation
+
+    return define
+
+
+def _overload(function: Any, arity: int, emit: Callable[..., Any]) -> None:
+    """Give a Python operator its meaning on vectors."""
+
+    def unary(a: Any) -> Any:
+        return _lanes if a == _lanes else None
+
+    def binary(a: Any, b: Any) -> Any:
+        return _lanes if a == b == _lanes else None
+
+    type_callable(function)(lambda context: unary if arity == 1 else binary)
+    lower_builtin(function, *[_lanes] * arity)(
+        lambda context, builder, signature, values: emit(builder, *values)
+    )
+
+
+def _absolute(builder: Any, a: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64")
+    return builder.call(fabs, [a])
+
+
+# "contract" lets a product and a sum fuse where the processor can; nothing is reordered.
+_overload(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_overload(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
+_overload(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_overload(abs, 1, _absolute)
+
+
+def _address(builder: Any, array: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), value, _LANE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, LANES)(None))
+
+
+@_operation(_lanes)
+def load(builder: Any, array: Any, at: Any) -> Any:
+    """`load(array, at)`: the elements from `at` on."""
+    return builder.load(_address(builder, array, at), align=8)
+
+
+@_operation(types.none)
+def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
+    """`store(array, at, vector)`: overwrite the elements from `at` on."""
+    builder.store(vector, _address(builder, array, at), align=8)
+
+
+@_operation(_lanes)
+def spread(builder: Any, value: Any) -> Any:
+    """`spread(value)`: a double in every lane."""
+    return _spread(builder, value)
+
+
+@_operation(_lanes)
+def spread_at(builder: Any, array: Any, at: Any) -> Any:
+    """`spread_at(array, at)`: one element in every lane."""
+    return _spread(builder, builder.load(builder.gep(array, [at])))
+
+
+@_operation(_lanes)
+def gather(builder: Any, array: Any, offset: Any, indices: Any) -> Any:
+    """`gather(array, offset, indices)`: `array[offset + indices[lane]]` in each lane."""
+    vector, base = _VECTOR(ir.Undefined), builder.gep(array, [offset])
+    for lane in map(_LANE, range(LANES)):
+        element = builder.gep(base, [builder.load(builder.gep(indices, [lane]))])
+        vector = builder.insert_element(vector, builder.load(element), lane)
+    return vector
+
+
+@_operation(types.float64)
+def lane_of(builder: Any, vector: Any, lane: Any) -> Any:
+    """`lane_of(vector, lane)`: one of its doubles."""
+    return builder.extract_element(vector, lane)
+
+
+@_operation(_lanes)
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """`larger(a, b)`: the greater in each lane."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation(_lanes)
+def if_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`if_above(a, b, then, otherwise)`: `then` in the lanes where a > b."""
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@_operation(types.int64)
+def bits_above(builder: Any, a: Any, b: Any) -> Any:
+    """`bits_above(a, b)`: an integer with a bit set for each lane where a > b."""
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES))
+    return builder.zext(bits, ir.IntType(64))
+
+
+@_operation(types.int64)
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """`lowest_bit(bits)`: the first lane that `bits_above` found."""
+    return builder.cttz(bits, ir.IntType(1)(0))
