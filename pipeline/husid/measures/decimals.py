@@ -29,10 +29,11 @@ def _is_blank(byte: int) -> bool:
 @inline
 def _digits(text: Text, at: int, value: int) -> tuple[int, int]:
     """Append a run of digits to `value`. Returns where it ends, and the new value."""
-    while 0 <= (digit := _byte(text, at) - _ZERO) <= 9:
-        value = 10 * value + digit
-        at += 1
-    return at, value
+    while True:
+        digit = _byte(text, at) - _ZERO
+        if (digit < 0) | (digit > 9):
+            return at, value
+        at, value = at + 1, 10 * value + digit
 
 
 @inline
