@@ -1,0 +1,77 @@
+"""The two moves of every estimator here: a Newton step within bounds, and a search along it."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+Floats = NDArray[np.float64]
+Codes = NDArray[np.intp]
+State = TypeVar("State")
+
+_SHORTEST = 1e-7
+
+
+def newton_step(score: Floats, information: Floats, least: Floats, most: Floats) -> Floats:
+    """The step between `least` and `most` that maximises the quadratic model of a likelihood.
+
+    >>> newton_step(np.array([4.0, 1.0]), np.eye(2), np.full(2, -2.0), np.full(2, 2.0)).round(6)
+    array([2., 1.])
+    """
+    if not len(score):
+        return score
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-30))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
+    target = vectors.T @ (score / scale) / roots
+    step: Floats = vectors @ (target / roots) / scale
+    if np.all((step >= least) & (step <= most)):
+        return step
+    bounded = lsq_linear(roots[:, None] * vectors.T, target, (least * scale, most * scale), "bvls")
+    return np.clip(bounded.x / scale, least, most, dtype=float)
+
+
+def line_search(
+    attempt: Callable[[float], tuple[float, State]], level: float, slope: float, reach: float = 1.0
+) -> tuple[float, State] | None:
+    """The best value and state found along a step, or None if nothing rises above `level`.
+
+    `attempt` takes a multiple of the step, at most `reach`; `slope` is the derivative at zero.
+    Expected information can misjudge the curvature of small samples severalfold, so a step that
+    is far from the top of the parabola through it is tried again there.
+    """
+    length = 1.0
+    while length > _SHORTEST:
+        tried = attempt(length)
+        bend = (level + slope * length - tried[0]) / length**2
+        top = slope / (2 * bend) if bend > 0 else np.inf
+        if tried[0] > level:
+            top = min(top, reach, 10.0)
+            if length == 1.0 and not 0.7 < top < 1.4 and (again := attempt(top))[0] > tried[0]:
+                return again
+            return tried
+        length = max(top, 0.1 * length) if top < 0.5 * length else 0.5 * length
+    return None
+
+
+def reach_of(step: Floats, least: Floats, most: Floats) -> float:
+    """The largest multiple of a step that stays between `least` and `most`."""
+    moving = step != 0
+    room = np.where(step > 0, most, least)[moving] / step[moving]
+    return float(room.min(initial=np.inf))
+
+
+def covariance_of(information: Floats, free: NDArray[np.bool_]) -> Floats:
+    """The inverse of the information of the free parameters, and zero for the others.
+
+    A direction without information gets a vast variance, which marks its parameters.
+    """
+    covariance = np.zeros_like(information)
+    block = information[np.ix_(free, free)]
+    scale = np.sqrt(np.maximum(np.diag(block), 1e-30))
+    values, vectors = np.linalg.eigh(block / np.outer(scale, scale))
+    inverse = (vectors / np.maximum(values, 1e-14)) @ vectors.T
+    covariance[np.ix_(free, free)] = (inverse + inverse.T) / (2 * np.outer(scale, scale))
+    return covariance

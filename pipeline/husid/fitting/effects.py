@@ -1,0 +1,171 @@
+"""Residuals split into a bias, event terms, station terms and the rest, by maximum likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from husid.errors import FitError
+from husid.fitting.ascent import Codes, Floats
+from husid.fitting.crossed import crossed_structure
+from husid.fitting.events import event_structure
+from husid.fitting.scoring import maximise
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The events or the stations, sorted by id. `se` is a term's conditional deviation."""
+
+    ids: NDArray[Any]
+    terms: Floats
+    counts: Codes
+    se: Floats
+
+
+@dataclass(frozen=True)
+class Split:
+    """`total = bias + dB_e + dW_es` and `dW_es = dS2S_s + dWS_es`, one value a record.
+
+    All that concerns stations is None in a split by event alone. `notes` says what the data could
+    not separate. Residuals without any scatter have no `loglik`.
+    """
+
+    bias: float
+    bias_se: float | None
+    tau: float
+    phi: float
+    loglik: float | None
+    converged: bool
+    events: Levels
+    dB_e: Floats
+    dW_es: Floats
+    phi_s2s: float | None = None
+    phi_ss: float | None = None
+    stations: Levels | None = None
+    dS2S_s: Floats | None = None
+    dWS_es: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+
+def level_codes(labels: ArrayLike) -> tuple[Codes, NDArray[Any]]:
+    """Each label's rank among the sorted ids, and those ids. A blank is a level of its own.
+
+    >>> level_codes(["b", None, "a", "b", None])
+    (array([1, 2, 0, 1, 3]), array(['a', 'b'], dtype=object))
+    """
+    codes, ids = pd.factorize(pd.Series(labels, copy=False), sort=True)
+    blank = codes < 0
+    return np.where(blank, len(ids) + np.cumsum(blank) - 1, codes), np.asarray(ids)
+
+
+def why_not_crossed(events: Codes, stations: Codes) -> str | None:
+    """Why station terms cannot be told from the other terms, or None if they can."""
+    n_stations = stations.max() + 1
+    pairs = stations * (events.max() + 1) + events
+    first_pair = np.zeros(n_stations, dtype=pairs.dtype)
+    first_pair[stations] = pairs
+    if (first_pair[stations] == pairs).all():
+        return "no station recorded more than one event"
+    return "all records are from one station" if n_stations == 1 else None
+
+
+def split_residuals(
+    total: ArrayLike, events: ArrayLike, stations: ArrayLike | None = None
+) -> Split:
+    """Split residuals by event or, given stations that recur, by crossed event and station.
+
+    A record without a finite residual or without an event is left out, and its terms are NaN. One
+    without a station counts as the only record of a station that `Split.stations` does not list.
+
+    >>> split = split_residuals([0.0, 2.0, 4.0, 6.0], ["a", "a", "b", "b"])
+    >>> round(split.bias, 2), round(split.tau**2, 2), round(split.phi**2, 2)
+    (3.0, 3.0, 2.0)
+    """
+    values = np.asarray(total, dtype=float)
+    event_labels = pd.Series(events, copy=False)
+    used = np.isfinite(values) & event_labels.notna().to_numpy()
+    if not used.any():
+        raise FitError("no record has both a residual and an event")
+    values = values[used]
+    event_codes, event_ids = level_codes(event_labels[used])
+
+    def spread(terms: Floats) -> Floats:
+        full = np.full(len(used), np.nan)
+        full[used] = terms
+        return full
+
+    if obstacle := _why_not_split(values, event_codes):
+        bias, phi, zeros = float(values.mean()), float(values.std()), np.zeros(len(event_ids))
+        varies = np.ptp(values) > 0
+        return Split(
+            bias=bias,
+            bias_se=phi / len(values) ** 0.5 if varies and len(event_ids) > 1 else None,
+            tau=0.0,
+            phi=phi,
+            loglik=-len(values) / 2 * float(np.log(2 * np.pi * phi**2) + 1) if varies else None,
+            converged=True,
+            events=_levels(event_ids, event_codes, zeros, zeros),
+            dB_e=spread(zeros[event_codes]),
+            dW_es=spread(values - bias),
+            notes=(f"Event terms are zero, as {obstacle}.",),
+        )
+
+    def mean(bias: Floats) -> Floats:
+        return np.full(len(values), bias[0])
+
+    notes = []
+    by_station: dict[str, Any] = {}
+    start = values.mean(keepdims=True)
+    if stations is not None:
+        station_codes, station_ids = level_codes(pd.Series(stations, copy=False)[used])
+        if obstacle := why_not_crossed(event_codes, station_codes):
+            notes.append(f"There are no station terms, as {obstacle}.")
+    solution: Any
+    if stations is None or obstacle:
+        solution = maximise(values, mean, start, event_structure(event_codes, values))
+        by_event = solution.factor.terms(solution.residuals)
+        within = solution.residuals - by_event[0][event_codes]
+    else:
+        structure = crossed_structure(event_codes, station_codes, values)
+        solution = maximise(values, mean, start, structure)
+        by_event, (terms, errors) = solution.factor.terms(solution.residuals)
+        within = solution.residuals - by_event[0][event_codes]
+        by_station = {
+            "phi_s2s": float(np.sqrt(solution.parameters[1])),
+            "phi_ss": float(np.sqrt(solution.parameters[2])),
+            "stations": _levels(station_ids, station_codes, terms, errors),
+            "dS2S_s": spread(terms[station_codes]),
+            "dWS_es": spread(within - terms[station_codes]),
+        }
+    names = ("tau", "phi_s2s", "phi_ss") if by_station else ("tau", "phi")
+    for name, variance in zip(names, np.diag(solution.parameter_covariance), strict=True):
+        if variance == 0:
+            notes.append(f"{name} is at its bound of zero.")
+    return Split(
+        bias=float(solution.coefficients[0]),
+        bias_se=float(np.sqrt(solution.coefficient_covariance[0, 0])),
+        tau=float(np.sqrt(solution.parameters[0])),
+        phi=float(np.sqrt(solution.parameters[1:].sum())),
+        loglik=solution.loglik,
+        converged=solution.converged,
+        events=_levels(event_ids, event_codes, *by_event),
+        dB_e=spread(by_event[0][event_codes]),
+        dW_es=spread(within),
+        notes=tuple(notes),
+        **by_station,
+    )
+
+
+def _why_not_split(values: Floats, events: Codes) -> str | None:
+    if events.max() == 0:
+        return "all records are of one event, whose term is in the bias"
+    if events.max() + 1 == len(events):
+        return "no event has two records, so phi holds all of the scatter"
+    return "the residuals do not vary" if np.ptp(values) == 0 else None
+
+
+def _levels(ids: NDArray[Any], codes: Codes, terms: Floats, se: Floats) -> Levels:
+    known = slice(len(ids))
+    return Levels(ids, terms[known], np.bincount(codes)[known], se[known])

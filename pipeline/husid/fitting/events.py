@@ -1,0 +1,85 @@
+"""The covariance of records that share only an event term: tau^2 within an event, plus phi^2."""
+
+from functools import partial
+
+import numpy as np
+
+from husid.fitting.ascent import Codes, Floats, covariance_of, newton_step
+from husid.fitting.scoring import Structure
+
+SMALLEST_SHARE = 1e-8
+"""The least variance of single records, as a share of the total, which keeps V invertible."""
+
+
+def level_sums(codes: Codes, rows: Floats, size: int) -> Floats:
+    """The sum of each row over each level."""
+    return np.array([np.bincount(codes, row, size) for row in rows], dtype=float)
+
+
+class EventCovariance:
+    """V at (tau^2, phi^2). An event's block has two eigenvalues: phi^2, and phi^2 + n tau^2."""
+
+    def __init__(self, events: Codes, counts: Floats, parameters: Floats) -> None:
+        self.events, self.counts = events, counts
+        self.tau2, self.phi2 = parameters
+        self.along = self.phi2 + counts * self.tau2
+        self.spare = len(events) - len(counts)
+        self.logdet = float(np.log(self.along).sum() + self.spare * np.log(self.phi2))
+
+    def whiten(self, rows: Floats) -> Floats:
+        shrink = (1 - np.sqrt(self.phi2 / self.along)) / self.counts
+        shared = level_sums(self.events, rows, len(self.counts)) * shrink
+        white: Floats = (rows - shared.take(self.events, axis=1)) / np.sqrt(self.phi2)
+        return white
+
+    def score(self, residuals: Floats) -> tuple[Floats, Floats]:
+        between = np.bincount(self.events, residuals) ** 2 / self.counts
+        within = residuals @ residuals - between.sum()
+        slopes = np.array([self.counts, np.ones_like(self.counts)]) / self.along
+        score, information = slopes @ (between / self.along - 1), slopes @ slopes.T
+        score[1] += (within / self.phi2 - self.spare) / self.phi2
+        information[1, 1] += self.spare / self.phi2**2
+        return score / 2, information / 2
+
+    def terms(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """Each event's term and its standard error (Abrahamson & Youngs 1992)."""
+        share = self.tau2 / self.along
+        return share * np.bincount(self.events, residuals), np.sqrt(share * self.phi2)
+
+
+def event_structure(events: Codes, residuals: Floats) -> Structure[EventCovariance]:
+    """The event-only covariances, starting from the moments of rough `residuals`."""
+    counts = np.bincount(events).astype(float)
+    means = np.bincount(events, residuals) / counts
+    total = float(residuals.var())
+    within = np.sum((residuals - means[events]) ** 2) / max(len(events) - len(counts), 1)
+    phi2 = max(within, 1e-3 * total)
+    tau2 = max(means.var() - phi2 * np.mean(1 / counts), 0.02 * total)
+    low = np.array([0.0, SMALLEST_SHARE * total])
+    return Structure(partial(EventCovariance, events, counts), np.array([tau2, phi2]), low)
+
+
+def fit_deviations(
+    residuals: Floats, events: Codes, tau: float, basis: Floats, offset: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Fit `phi = offset + p @ basis` by maximum likelihood, with the mean and tau as they are.
+
+    `basis` has a row a parameter and a column an event, and no negative entry. Returns the
+    parameters, their covariance and whether the iteration converged.
+    """
+    counts = np.bincount(events).astype(float)
+    between = np.bincount(events, residuals) ** 2 / counts
+    within = np.bincount(events, residuals**2) - between
+    parameters = np.full(len(basis), np.sqrt(np.mean(residuals**2)))
+    for _ in range(200):
+        phi = offset + parameters @ basis
+        along = phi**2 + counts * tau**2
+        score = basis @ (
+            (within / phi**2 - (counts - 1)) / phi + phi * (between / along - 1) / along
+        )
+        information = 2 * (basis * ((counts - 1) / phi**2 + (phi / along) ** 2)) @ basis.T
+        step = newton_step(score, information, -parameters / 2, parameters)
+        if converged := bool(score @ step < 1e-10):
+            break
+        parameters = parameters + step
+    return parameters, covariance_of(information, parameters > 0), converged

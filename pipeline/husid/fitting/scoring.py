@@ -1,0 +1,173 @@
+"""Maximum likelihood of a nonlinear mean with correlated normal errors, by Fisher scoring.
+
+The information matrix has no terms between the mean's coefficients and the covariance's
+parameters, so each iteration takes one step in either (Ming et al. 2019). The covariance is
+handed in as a `Structure`, and no N x N matrix is ever formed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from husid.errors import FitError
+from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step, reach_of
+
+Mean = Callable[[Floats], Floats]
+
+# A step that promises a gain of g in log-likelihood is sqrt(2 g) standard errors long.
+_GAIN = 1e-6
+_STALLED_GAIN = 1e-3
+_ITERATIONS = 200
+_COLLINEAR = 1e-5
+
+
+class Covariance(Protocol):
+    """The covariance V of the records at some parameters, factorised."""
+
+    logdet: float
+
+    def whiten(self, rows: Floats) -> Floats:
+        """A linear map W of each row of `rows`, such that W'W is the inverse of V."""
+
+    def score(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood's gradient in the parameters, and their information matrix."""
+
+
+Factor = TypeVar("Factor", bound=Covariance)
+
+
+@dataclass(frozen=True)
+class Structure(Generic[Factor]):
+    """A family of covariances, with its first parameters, their bounds and their longest step."""
+
+    factorise: Callable[[Floats], Factor]
+    start: Floats
+    low: Floats
+    high: Floats | float = np.inf
+    stride: Floats | float = np.inf
+
+
+@dataclass(frozen=True)
+class Solution(Generic[Factor]):
+    """A maximum. Estimates at a bound have zero rows in their covariance matrix."""
+
+    coefficients: Floats
+    coefficient_covariance: Floats
+    parameters: Floats
+    parameter_covariance: Floats
+    residuals: Floats
+    factor: Factor
+    loglik: float
+    converged: bool
+
+
+def jacobian(mean: Mean, at: Floats, value: Floats) -> Floats:
+    """Forward differences of `mean`, which is `value` there: one row a coefficient."""
+    rows = np.empty((len(at), len(value)))
+    for index, step in enumerate(1e-6 * np.maximum(np.abs(at), 0.1)):
+        moved = at.copy()
+        moved[index] += step
+        rows[index] = (mean(moved) - value) / step
+    return rows
+
+
+def independent_rows(rows: Floats) -> NDArray[np.bool_]:
+    """Which rows are no combination of earlier ones: the coefficients that the data can fix.
+
+    >>> independent_rows(np.array([[1.0, 1, 1], [0, 0, 0], [1, 2, 3], [2, 3, 4]]))
+    array([ True, False,  True, False])
+    """
+    gram = rows @ rows.T
+    norms = np.diag(gram).copy()
+    keep = np.zeros(len(rows), dtype=bool)
+    for index, norm in enumerate(norms):
+        if gram[index, index] > _COLLINEAR**2 * norm:
+            keep[index] = True
+            gram -= np.outer(gram[index], gram[index]) / gram[index, index]
+    return keep
+
+
+def log_likelihood(factor: Covariance, residuals: Floats) -> float:
+    """The normal log-likelihood of `residuals`; minus infinity if one is not finite."""
+    if not np.isfinite(residuals).all():
+        return -np.inf
+    white = factor.whiten(residuals[None])[0]
+    return -0.5 * float(len(residuals) * np.log(2 * np.pi) + factor.logdet + white @ white)
+
+
+def maximise(
+    response: Floats,
+    mean: Mean,
+    start: Floats,
+    structure: Structure[Factor],
+    low: Floats | float = -np.inf,
+    high: Floats | float = np.inf,
+) -> Solution[Factor]:
+    """Fit `response = mean(coefficients) + error`, with coefficients from `low` to `high`."""
+    coefficients, parameters = start, structure.start
+    residuals, factor = response - mean(start), structure.factorise(parameters)
+    loglik = log_likelihood(factor, residuals)
+
+    def move_mean(length: float) -> tuple[float, tuple[Floats, Floats]]:
+        moved = np.clip(coefficients + length * step, low, high)
+        left = response - mean(moved)
+        return log_likelihood(factor, left), (moved, left)
+
+    def move_covariance(length: float) -> tuple[float, tuple[Floats, Factor]]:
+        moved = np.clip(parameters + length * step, structure.low, structure.high)
+        try:
+            trial = structure.factorise(moved)
+        except np.linalg.LinAlgError:
+            return -np.inf, (parameters, factor)
+        return log_likelihood(trial, residuals), (moved, trial)
+
+    converged = False
+    for _ in range(_ITERATIONS):
+        before = loglik
+        rows = np.vstack([jacobian(mean, coefficients, response - residuals), residuals])
+        if not np.isfinite(rows).all():
+            raise FitError("the form is not finite near its coefficients; try other first values")
+        white = factor.whiten(rows)
+        gram = white @ white.T
+        score, mean_information = gram[-1, :-1], gram[:-1, :-1]
+        room = low - coefficients, high - coefficients
+        step = newton_step(score, mean_information, *room)
+        gain = slope = float(score @ step)
+        if slope > _GAIN and (
+            found := line_search(move_mean, loglik, slope, reach_of(step, *room))
+        ):
+            loglik, (coefficients, residuals) = found
+
+        score, information = factor.score(residuals)
+        room = (
+            np.maximum(structure.low - parameters, -structure.stride),
+            np.minimum(structure.high - parameters, structure.stride),
+        )
+        step = newton_step(score, information, *room)
+        slope = float(score @ step)
+        if slope > _GAIN and (
+            better := line_search(move_covariance, loglik, slope, reach_of(step, *room))
+        ):
+            loglik, (parameters, factor) = better
+        if loglik == before:
+            converged = max(gain, slope) < _STALLED_GAIN
+            break
+
+    return Solution(
+        coefficients,
+        covariance_of(mean_information, inside(coefficients, low, high)),
+        parameters,
+        covariance_of(information, inside(parameters, structure.low, structure.high)),
+        residuals,
+        factor,
+        loglik,
+        converged,
+    )
+
+
+def inside(values: Floats, low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
+    """Which values are not at a bound, rounding apart."""
+    return ~(np.isclose(values, low, 1e-6, 1e-13) | np.isclose(values, high, 1e-6, 1e-13))
