@@ -1,0 +1,140 @@
+"""The Husid curve, and what is read from it: Arias intensity and significant durations."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from husid.measures.compiled import Floats, Out, Series, inline, kernel
+from husid.measures.motion import RECORDED, UNROTATED, Method, Motion, area, integral
+from husid.measures.rotation import ANGLES
+from husid.names import HUSID_PERCENTS, Measure
+from husid.settings.measures import MeasureSettings
+from husid.units import G
+
+_ARIAS = np.pi * G / 2  # pi / 2g, for acceleration in g
+_INTERVALS = ((5, 75), (5, 95), (20, 80))
+_BOUNDS = sorted({percent for interval in _INTERVALS for percent in interval})
+_STARTS, _ENDS = np.searchsorted(_BOUNDS, _INTERVALS).T
+_BOUND_SHARES = np.array(_BOUNDS) / 100
+_STORED_SHARES = np.array(HUSID_PERCENTS) / 100
+_RADIANS = np.radians(np.arange(ANGLES))
+
+# Across a polarised motion there is only the rounding of float32 samples, which has no duration.
+_LEAST_ENERGY = 1e-13
+
+
+def husid_curve(samples: ArrayLike, dt: float) -> Floats:
+    """The share of Arias intensity reached at each sample; zeros if there is no motion.
+
+    >>> husid_curve([0.1, -0.1, 0.1], 0.01).tolist()
+    [0.0, 0.5, 1.0]
+    """
+    energy = integral(np.square(samples, dtype=np.float64), dt)
+    return energy / energy[-1] if energy.any() else energy
+
+
+def _times(series: Floats, dt: float, shares: Floats) -> Floats:
+    """When the integral of the squared series reaches each share of its total."""
+    energy = integral(series * series, dt)
+    if energy[-1] == 0:
+        return np.full(len(shares), np.nan)
+    levels = shares * energy[-1]
+    after = energy.searchsorted(levels)
+    times: Floats = (after - (energy[after] - levels) / (energy[after] - energy[after - 1])) * dt
+    return times
+
+
+def _durations(series: Floats, dt: float) -> Floats:
+    times = _times(series, dt, _BOUND_SHARES)
+    durations: Floats = times[_ENDS] - times[_STARTS]
+    return durations
+
+
+def _arias(motion: Motion, settings: MeasureSettings) -> Floats:
+    intensity = _ARIAS * area(motion.acceleration**2, motion.dt)
+    return np.array([intensity, *_durations(motion.acceleration, motion.dt)])
+
+
+def _rotated_arias(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
+    """The running integrals of xx, xy and yy give the Husid curve at every angle.
+
+    They are taken on the principal axes, where a weak direction is not a difference of strong ones.
+    """
+    running = np.zeros(3 * len(x.acceleration))
+    axis = _running_products(x.acceleration, y.acceleration, running)
+    cos, sin = np.cos(_RADIANS - axis), np.sin(_RADIANS - axis)
+    energy, steps = np.empty(ANGLES), np.empty((len(_BOUNDS), ANGLES))
+    _rotated_crossings(running, cos, sin, _BOUND_SHARES, energy, steps.reshape(-1))
+    steps[:, energy <= _LEAST_ENERGY * energy.max()] = np.nan
+    return np.vstack([_ARIAS * energy, steps[_ENDS] - steps[_STARTS]]) * x.dt
+
+
+@kernel
+def _running_products(xs: Series, ys: Series, running: Out) -> float:
+    """Fill in the three trapezoid sums, side by side, and return the major axis in radians."""
+    difference, product = 0.0, 0.0
+    for n in range(len(xs)):
+        difference += xs[n] * xs[n] - ys[n] * ys[n]
+        product += xs[n] * ys[n]
+    axis: float = np.arctan2(2 * product, difference) / 2
+    cos, sin = np.cos(axis), np.sin(axis)
+    uu, uv, vv = 0.0, 0.0, 0.0
+    u, v = cos * xs[0] + sin * ys[0], cos * ys[0] - sin * xs[0]
+    for n in range(1, len(xs)):
+        next_u, next_v = cos * xs[n] + sin * ys[n], cos * ys[n] - sin * xs[n]
+        uu += (u * u + next_u * next_u) / 2
+        uv += (u * v + next_u * next_v) / 2
+        vv += (v * v + next_v * next_v) / 2
+        running[3 * n], running[3 * n + 1], running[3 * n + 2] = uu, uv, vv
+        u, v = next_u, next_v
+    return axis
+
+
+@inline
+def _energy(running: Series, n: int, cos: float, sin: float) -> float:
+    at = 3 * n
+    uu, uv, vv = running[np.uint64(at)], running[np.uint64(at + 1)], running[np.uint64(at + 2)]
+    return float(cos * cos * uu + 2 * cos * sin * uv + sin * sin * vv)
+
+
+@kernel
+def _rotated_crossings(
+    running: Series, cosines: Series, sines: Series, shares: Series, energy: Out, steps: Out
+) -> None:
+    """Fill in each angle's total, and by bisection the (share, angle) crossings, in steps."""
+    last = len(running) // 3 - 1
+    for angle in range(ANGLES):
+        cos, sin = cosines[angle], sines[angle]
+        energy[angle] = max(_energy(running, last, cos, sin), 0.0)
+        for index in range(len(shares)):
+            level, below, above = shares[index] * energy[angle], 0, last
+            while above - below > 1:
+                middle = (below + above) >> 1
+                if _energy(running, middle, cos, sin) < level:
+                    below = middle
+                else:
+                    above = middle
+            before, after = _energy(running, below, cos, sin), _energy(running, above, cos, sin)
+            steps[index * ANGLES + angle] = below + (level - before) / (after - before)
+
+
+def _interval_names(family: str) -> list[str]:
+    return [f"{family}{start}{end}" for start, end in _INTERVALS]
+
+
+def _time_names(settings: MeasureSettings) -> list[str]:
+    families = ("HUSID", "HUSIDV")
+    return [str(Measure(family, percent)) for family in families for percent in HUSID_PERCENTS]
+
+
+def _stored_times(motion: Motion, settings: MeasureSettings) -> Floats:
+    both = motion.acceleration, motion.velocity
+    return np.concatenate([_times(series, motion.dt, _STORED_SHARES) for series in both])
+
+
+ARIAS = Method(lambda settings: ["IA", *_interval_names("RSD")], _arias, _rotated_arias)
+VELOCITY_DURATIONS = Method(
+    lambda settings: _interval_names("RSDV"),
+    lambda motion, settings: _durations(motion.velocity, motion.dt),
+    components=UNROTATED,
+)
+HUSID_TIMES = Method(_time_names, _stored_times, components=RECORDED)

@@ -1,0 +1,114 @@
+"""A component's motion, and the methods that measure it on every component of a record."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from husid.measures.compiled import Floats, Out, Series, kernel
+from husid.names import COMPONENTS
+from husid.records import Span
+from husid.settings.measures import MeasureSettings
+from husid.units import ACCELERATION_IN_G
+
+CM_PER_G = 1 / ACCELERATION_IN_G["cm/s2"]
+
+RECORDED = COMPONENTS[:3]
+"""h1, h2 and v."""
+UNROTATED = COMPONENTS[:5]
+"""Those, the geometric mean and the larger horizontal."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Acceleration in g: finite, contiguous, and at least one sample."""
+
+    acceleration: Floats
+    dt: float
+
+    @cached_property
+    def velocity(self) -> Floats:
+        """In cm/s, from rest."""
+        return integral(self.acceleration, self.dt * CM_PER_G)
+
+    @cached_property
+    def displacement(self) -> Floats:
+        """In cm, from zero."""
+        return integral(self.velocity, self.dt)
+
+    def cut(self, first: int, npts: int) -> "Motion":
+        """A stretch of this motion, which is itself if nothing is cut off."""
+        if first < 0 or npts < 1 or first + npts > len(self.acceleration):
+            raise ValueError(f"{npts} samples from {first} on are not within the trace")
+        if npts == len(self.acceleration):
+            return self
+        return Motion(self.acceleration[first : first + npts], self.dt)
+
+
+@dataclass(frozen=True)
+class Method:
+    """Measures that are computed together."""
+
+    names: Callable[[MeasureSettings], list[str]]
+    single: Callable[[Motion, MeasureSettings], Floats]
+    """A value a name."""
+    rotated: Callable[[Motion, Motion, MeasureSettings], Floats] | None = None
+    """Values (name, angle) for RotD. NaN marks an angle at which a measure does not exist."""
+    components: tuple[str, ...] = COMPONENTS
+    costly: bool = False
+    """Whether uncut horizontals are read off the angles 0 and 90 rather than measured again."""
+
+
+def by_component(
+    method: Method, motions: Mapping[str, Motion], span: Span | None, settings: MeasureSettings
+) -> dict[str, Floats]:
+    """A method's values for each component that these motions have."""
+    values = {}
+    if method.rotated and span:
+        x = motions["h1"].cut(span.first_h1, span.npts)
+        y = motions["h2"].cut(span.first_h2, span.npts)
+        turned = method.rotated(x, y, settings)
+        values["rotd00"], values["rotd50"], values["rotd100"] = _percentiles(turned)
+        for name, cut, angle in (("h1", x, 0), ("h2", y, 90)):
+            if method.costly and cut is motions[name] and cut.dt == x.dt:
+                values[name] = turned[:, angle]
+    for name in motions.keys() - values.keys():
+        values[name] = method.single(motions[name], settings)
+    if "h1" in values and "h2" in values:
+        values["geomean"] = np.sqrt(values["h1"] * values["h2"])
+        values["larger"] = np.fmax(values["h1"], values["h2"])
+    return values
+
+
+def _percentiles(turned: Floats) -> tuple[Floats, Floats, Floats]:
+    """The least, median and greatest of each row's numbers. Far faster than `nanpercentile`."""
+    ordered = np.sort(turned)  # NaN goes last
+    rows = np.arange(len(ordered))
+    count = ordered.shape[1] - np.isnan(ordered).sum(axis=1)
+    median = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return ordered[:, 0], median, ordered[rows, count - 1]
+
+
+def integral(series: Floats, dt: float) -> Floats:
+    """The running integral by the trapezoid rule, from 0.
+
+    >>> integral(np.array([0.0, 2.0, 2.0]), 0.5).tolist()
+    [0.0, 0.5, 1.5]
+    """
+    running = np.zeros(len(series))
+    _integrate(series, dt, running)
+    return running
+
+
+def area(series: Floats, dt: float) -> float:
+    """The whole integral by the trapezoid rule."""
+    return float((series.sum() - (series[0] + series[-1]) / 2) * dt)
+
+
+@kernel
+def _integrate(series: Series, dt: float, running: Out) -> None:
+    total = 0.0
+    for n in range(len(series) - 1):
+        total += series[n] + series[n + 1]
+        running[n + 1] = total * (dt / 2)

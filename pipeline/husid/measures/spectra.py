@@ -1,0 +1,167 @@
+"""Response spectra."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import groupby
+from math import frexp, isfinite
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from husid.errors import UsageError
+from husid.measures.compiled import Floats
+from husid.measures.motion import Method, Motion, by_component
+from husid.measures.oscillator import oscillator_bank, subdivisions
+from husid.measures.response import peak_responses, rotated_peak_responses
+from husid.measures.rotation import ANGLES
+from husid.names import COMPONENTS, FAMILIES, PEER_PERIODS, Measure
+from husid.records import Span
+from husid.settings.measures import Interpolation, MeasureSettings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The work grows with dt / T. Past this ratio the time step or the period is a mistake.
+_MOST_PERIODS_PER_STEP = 1000
+
+# With this many points a step, straight lines follow even the Nyquist frequency to 0.5 %.
+_MOST_UPSAMPLING = 16
+
+
+def response_spectra(
+    h1: ArrayLike,
+    h2: ArrayLike,
+    v: ArrayLike | None = None,
+    *,
+    dt: float,
+    periods: ArrayLike = PEER_PERIODS,
+    damping: float = 0.05,
+    absolute_acceleration: bool = False,
+    interpolation: Interpolation = "linear",
+) -> "xr.DataArray":
+    """Spectral acceleration in g by (component, period), from accelerations in g.
+
+    The components are h1, h2, v if given, geomean, larger, rotd00, rotd50 and rotd100. The
+    horizontals start together, and RotD cuts them to the shorter. `dt` and `periods` are in s, and
+    the other options are those of the `[measures]` settings.
+
+    A step of ground acceleration swings an undamped oscillator to twice its size:
+
+    >>> step = np.ones(101)
+    >>> spectra = response_spectra(0.3 * step, 0.4 * step, dt=0.01, periods=[1.0], damping=0)
+    >>> spectra.sel(period=1.0, component=["h1", "h2", "rotd100"]).round(3).values.tolist()
+    [0.6, 0.8, 1.0]
+    """
+    import xarray as xr  # Workers and `husid measure` do without it.
+
+    asked = _series("periods", np.atleast_1d(periods))
+    try:
+        settings = MeasureSettings(
+            periods=asked.tolist(),
+            damping=damping,
+            absolute_acceleration=absolute_acceleration,
+            interpolation=interpolation,
+        )
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise UsageError(f"{first['loc'][0]}={first['input']!r}: {first['msg']}") from None
+    dt = float(dt)
+    if not (isfinite(dt) and dt > 0):
+        raise UsageError(f"dt must be a positive time step in s, not {dt}")
+    if _too_short(dt, settings):
+        raise UsageError(f"A period of {asked.min()} s is far under dt={dt}. Give both in seconds.")
+
+    given = {"h1": h1, "h2": h2} | ({} if v is None else {"v": v})
+    traces = {name: _series(name, values) for name, values in given.items()}
+    # Kernels square the response. A power of two brings any double into range, and exactly.
+    _, exponent = frexp(max(abs(trace).max() for trace in traces.values()))
+    scale = 2.0 ** min(max(exponent, -1000), 1000)
+    motions = {name: Motion(trace * (1 / scale), dt) for name, trace in traces.items()}
+    span = Span(0, 0, min(len(traces["h1"]), len(traces["h2"])))
+    values = by_component(SPECTRA, motions, span, settings)
+
+    components = [name for name in COMPONENTS if name in values]
+    order = np.searchsorted(settings.periods, asked)
+    return xr.DataArray(
+        np.array([values[name] for name in components])[:, order] * scale,
+        coords={"component": components, "period": asked.copy()},
+        name="SA",
+        attrs={"units": FAMILIES["SA"].unit, "damping": settings.damping},
+    )
+
+
+def _series(name: str, values: ArrayLike) -> Floats:
+    if np.ma.is_masked(values):
+        raise UsageError(f"{name} has masked values; fill or cut the gaps first")
+    try:
+        series = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"{name} must be an array of numbers: {error}") from None
+    if series.ndim != 1 or not series.size:
+        raise UsageError(f"{name} must be one row of numbers, not an array of shape {series.shape}")
+    if not np.isfinite(series).all():
+        raise UsageError(f"{name} holds NaN or infinity; fill or cut those values first")
+    return series
+
+
+def _too_short(dt: float, settings: MeasureSettings) -> int:
+    """How many of the periods are too short for this time step."""
+    return bisect_left(settings.periods, dt / _MOST_PERIODS_PER_STEP)
+
+
+def _bands(dt: float, settings: MeasureSettings) -> Iterator[tuple[slice, int]]:
+    """Runs of periods that share an input, each with the factor that it is upsampled by."""
+    start, periods = _too_short(dt, settings), settings.periods
+    if settings.interpolation == "band-limited":
+        factors = np.minimum(subdivisions(dt, np.array(periods[start:])), _MOST_UPSAMPLING)
+        for factor, run in groupby(factors.tolist()):
+            stop = start + len(list(run))
+            yield slice(start, stop), factor
+            start = stop
+    elif start < len(periods):
+        yield slice(start, len(periods)), 1
+
+
+def _upsampled(acceleration: Floats, factor: int) -> Floats:
+    """Fourier interpolation, with zeros after the record so that its end does not wrap around."""
+    if factor == 1:
+        return acceleration
+    padded = 1 << (2 * len(acceleration) - 1).bit_length()
+    spectrum = np.fft.rfft(acceleration, padded)
+    spectrum[-1] /= 2  # The Nyquist term is shared between two frequencies of the longer transform.
+    return np.fft.irfft(spectrum, padded * factor)[: (len(acceleration) - 1) * factor + 1] * factor
+
+
+def _single(motion: Motion, settings: MeasureSettings) -> Floats:
+    peaks = np.full(len(settings.periods), np.nan)
+    for band, factor in _bands(motion.dt, settings):
+        bank = oscillator_bank(
+            motion.dt / factor,
+            settings.periods[band],
+            settings.damping,
+            settings.absolute_acceleration,
+        )
+        peaks[band] = peak_responses(_upsampled(motion.acceleration, factor), bank)[
+            : band.stop - band.start
+        ]
+    return peaks
+
+
+def _rotated(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
+    peaks = np.full((len(settings.periods), ANGLES), np.nan)
+    for band, factor in _bands(x.dt, settings):
+        bank = oscillator_bank(
+            x.dt / factor, settings.periods[band], settings.damping, settings.absolute_acceleration
+        )
+        pair = _upsampled(x.acceleration, factor), _upsampled(y.acceleration, factor)
+        peaks[band] = rotated_peak_responses(*pair, bank, band.stop - band.start)
+    return peaks
+
+
+def _names(settings: MeasureSettings) -> list[str]:
+    return [str(Measure("SA", period)) for period in settings.periods]
+
+
+SPECTRA = Method(_names, _single, _rotated, costly=True)
