@@ -8,9 +8,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtr, ndtri
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Scale = Literal["ln", "ln1p", "power0.3"]
+
+_POWER = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,12 +31,69 @@ class Prediction:
     scale: Scale = "ln"
     p_zero: Floats | None = None
 
+    @property
+    def median(self) -> Floats:
+        """The median in the measure's unit."""
+        return from_scale(self.mean, self.scale)
+
+    def quantile(self, epsilon: float | Floats) -> Floats:
+        """The value `epsilon` deviations from the mean, as the papers give it: never below zero."""
+        return from_scale(self.mean + epsilon * self.sigma, self.scale)
+
+    def positive_quantile(self, probability: float | Floats) -> Floats:
+        """A quantile of the values above zero, which is how a cut-off distribution is drawn."""
+        above = 1.0 if self.scale == "ln" else ndtr(self.mean / self.sigma)
+        return self.quantile(-ndtri(above * (1 - probability)))
+
+    def log_density(self, observed: Floats) -> Floats:
+        """The log density of ln y among non-zero values, which is comparable across scales."""
+        z = (to_scale(observed, self.scale) - self.mean) / self.sigma
+        density: Floats = -0.5 * z**2 - np.log(self.sigma * np.sqrt(2 * np.pi))
+        if self.scale == "power0.3":
+            density -= log_ndtr(self.mean / self.sigma)
+            density += np.log(_POWER * observed**_POWER)
+        elif self.scale == "ln1p":
+            density += np.log(observed / (1 + observed))
+        return density
+
+    def take(self, rows: Flags | NDArray[np.intp]) -> "Prediction":
+        """The prediction for some of the scenarios."""
+        tau, phi, p_zero = (
+            None if values is None else values[rows] for values in (self.tau, self.phi, self.p_zero)
+        )
+        return Prediction(self.mean[rows], self.sigma[rows], tau, phi, self.scale, p_zero)
+
+
+def lognormal(
+    mean: Floats, tau: float | Floats, phi: float | Floats, sigma: float | None = None
+) -> Prediction:
+    """A prediction in ln units. `sigma` is for papers that tabulate a rounded total."""
+    zero = np.zeros_like(mean)
+    total = np.hypot(tau, phi) if sigma is None else sigma
+    return Prediction(mean, zero + total, zero + tau, zero + phi)
+
+
+def to_scale(values: Floats, scale: Scale) -> Floats:
+    """Values of a measure on the scale where a model is normal."""
+    if scale == "power0.3":
+        return values**_POWER
+    return np.log(values) if scale == "ln" else np.log1p(values)
+
+
+def from_scale(values: Floats, scale: Scale) -> Floats:
+    """The inverse of `to_scale`, with zero for what lies below its range."""
+    if scale == "ln":
+        return np.exp(values)
+    positive = np.maximum(values, 0)
+    return np.expm1(positive) if scale == "ln1p" else positive ** (1 / _POWER)
+
 
 class Model(ABC):
     """A model of some measures, in the units of `husid.names`.
 
     `predictors` must be columns of a scenario table; `optional` ones are used where present.
-    `measures` lists families (SA) or whole names (DB(0.05)).
+    `measures` lists families (SA) or whole names (DB(0.05)). A `component` of h1 stands for
+    either single horizontal.
     """
 
     name: str
@@ -52,7 +113,15 @@ class Model(ABC):
     def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:
         """The distribution of `im` for each row."""
 
-    def in_range(self, scenarios: pd.DataFrame) -> NDArray[np.bool_]:
+    def event_terms(self, im: str, table: pd.DataFrame, total: Floats) -> Floats | None:
+        """Each record's event term, from a model whose spatial covariance decides it."""
+        return None
+
+    def pga_correlation(self, im: str) -> float | None:
+        """The correlation of its residuals with those of PGA, if the model gives its own."""
+        return None
+
+    def in_range(self, scenarios: pd.DataFrame) -> Flags:
         """Whether each row lies within the model's stated range."""
         inside = np.ones(len(scenarios), dtype=bool)
         for column, (low, high) in self.ranges.items():

@@ -7,7 +7,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from husid.columns import MECHANISMS, estimated_flag
-from husid.models.base import Floats
+from husid.models.base import Flags, Floats
+from husid.settings.fit import ModelSettings
+
+SITE_COLUMNS = ("vs30", "site_class", "geomatrix")
+ROCK_VS30: float = ModelSettings.model_fields["rock_vs30"].default
+"""The Vs30 from which an unclassed site is rock."""
+
+_SOIL = {
+    "geomatrix": {"A": 0.0, "B": 0.0, "C": 1.0, "D": 1.0, "E": 1.0},
+    "site_class": {"ROCK": 0.0, "SOIL": 1.0},
+}
 
 
 def numbers(scenarios: pd.DataFrame, name: str) -> Floats:
@@ -18,9 +28,9 @@ def numbers(scenarios: pd.DataFrame, name: str) -> Floats:
     return values
 
 
-def is_estimated(scenarios: pd.DataFrame, name: str) -> NDArray[np.bool_]:
+def is_estimated(scenarios: pd.DataFrame, name: str) -> Flags:
     """Where a column is marked as estimated or substituted."""
-    marked: NDArray[np.bool_] = numbers(scenarios, estimated_flag(name)) == 1
+    marked: Flags = numbers(scenarios, estimated_flag(name)) == 1
     return marked
 
 
@@ -54,3 +64,25 @@ def mechanism_codes(scenarios: pd.DataFrame) -> NDArray[np.intp]:
 def by_mechanism(codes: NDArray[np.intp], values: Mapping[str, float]) -> Floats:
     """Each row's value for its mechanism; zero for a mechanism that is not listed."""
     return np.array([values.get(name, 0.0) for name in MECHANISMS])[codes]
+
+
+def mechanisms(scenarios: pd.DataFrame) -> pd.Categorical:
+    """Each row's mechanism, with no blanks."""
+    return pd.Categorical.from_codes(mechanism_codes(scenarios), MECHANISMS)
+
+
+def stated_soil(scenarios: pd.DataFrame) -> Floats:
+    """1 for soil and 0 for rock, by Geomatrix letter or else by site class; NaN if neither says."""
+    soil = np.full(len(scenarios), np.nan)
+    for name, meanings in _SOIL.items():
+        if name in scenarios:
+            found, labels = pd.factorize(scenarios[name])
+            stated = [meanings.get(str(label).strip().upper(), np.nan) for label in labels]
+            soil = np.where(np.isnan(soil), np.array([*stated, np.nan])[found], soil)
+    return soil
+
+
+def on_soil(scenarios: pd.DataFrame, rock_vs30: float = ROCK_VS30) -> Floats:
+    """1 for soil and 0 for rock: as stated, else by Vs30."""
+    stated, vs30 = stated_soil(scenarios), numbers(scenarios, "vs30")
+    return np.where(np.isnan(stated) & (vs30 > 0), vs30 < rock_vs30, stated)

@@ -1,0 +1,176 @@
+"""One measure against all of its models: the work that is handed to a worker."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from husid.analysis import diagnostics
+from husid.analysis.ranking import rank_models
+from husid.analysis.residuals import Records, Residuals, compute_residuals, root_mean_square
+from husid.fitting.effects import Split
+from husid.fitting.result import Fit
+from husid.models.base import Flags, Floats, Model, Prediction
+from husid.models.registry import get_model
+from husid.settings.analysis import AnalysisSettings
+
+SINGLE_HORIZONTALS = ("h1", "h2")
+
+
+class Task(NamedTuple):
+    """The values of a measure, NaN where unusable, and the fits and published models to try."""
+
+    im: str
+    component: str
+    observed: Floats
+    models: tuple[str | Fit, ...]
+
+
+class Job(NamedTuple):
+    """Several tasks that share one copy of the records."""
+
+    tasks: list[Task]
+    records: Records
+    settings: AnalysisSettings
+
+
+@dataclass
+class Comparison:
+    """Residuals, the rows of the tables made from them, and the measures that each note is on."""
+
+    residuals: list[Residuals] = field(default_factory=list)
+    summary: list[dict[str, Any]] = field(default_factory=list)
+    frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    notes: list[tuple[str, str]] = field(default_factory=list)
+
+
+def compare(job: Job) -> Comparison:
+    """Residuals, diagnostics and ranking of each task of a job."""
+    result, bins = Comparison(), diagnostics.bin_predictors(job.records.scenarios)
+    for task in job.tasks:
+        usable = {}
+        for model in map(get_model, task.models):
+            if found := _compare_model(model, task, job, bins, result):
+                usable[model] = found
+        _rank(usable, task, job.records, result)
+    return result
+
+
+def _compare_model(
+    model: Model, task: Task, job: Job, bins: diagnostics.Bins, result: Comparison
+) -> tuple[Prediction, Flags] | None:
+    """Add one model's residuals to the result; give its prediction and the records it covers."""
+
+    def note(text: str) -> None:
+        result.notes.append((task.im, text))
+
+    scenarios, present = job.records.scenarios, np.isfinite(task.observed)
+    known = scenarios[list(model.predictors)].notna()
+    if lacking := [name for name in model.predictors if not known[name][present].any()]:
+        note(f"{model.name} is left out, as no record has {', '.join(lacking)}")
+        return None
+    # Blank predictors run through the equations as NaN, and their rows are dropped below.
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        prediction = model.predict(task.im, scenarios)
+    covered = present & known.all(axis=1).to_numpy() & np.isfinite(prediction.mean)
+    covered &= prediction.sigma > 0
+    if (present & ~covered).any():
+        note(f"{model.name} has no prediction for some records, which it leaves out")
+    inside = model.in_range(scenarios)
+    if job.settings.in_range_only:
+        covered &= inside
+    rows = np.flatnonzero(covered & (task.observed > 0))
+    if not len(rows):
+        note(f"{model.name} is left out, as it covers no record with a value above zero")
+        return None
+
+    used = prediction.take(rows)
+    residuals, split = compute_residuals(
+        model,
+        task.im,
+        task.component,
+        job.records,
+        rows,
+        task.observed[rows],
+        used,
+        crossed=job.settings.partition == "crossed",
+    )
+    mismatch = _differs(model.component, task.component)
+    if mismatch:
+        note(f"{model.name} is of the {model.component} component; the data's is {task.component}")
+    if not split.converged:
+        note(f"the split of the residuals of {model.name} did not converge")
+    for text in split.notes:
+        if "bound" not in text:
+            note(text[0].lower() + text[1:].rstrip("."))
+    result.residuals.append(residuals)
+    result.summary.append(
+        _summary(residuals, split, job.records)
+        | {
+            "model_component": model.component,
+            "component_mismatch": mismatch,
+            "in_sample": model.in_sample,
+            "n_zero": int((covered & (task.observed == 0)).sum()),
+            "n_out_of_range": int((~inside[rows]).sum()),
+            "model_sigma": root_mean_square(used.sigma),
+        }
+    )
+    result.frames["trends"].append(diagnostics.trends(residuals, job.records, bins))
+    result.frames["sigma_by_magnitude"].append(
+        diagnostics.sigma_by_magnitude(residuals, used, job.records, bins)
+    )
+    return prediction, covered
+
+
+def _differs(predicted: str, observed: str) -> bool:
+    return predicted != observed and not {predicted, observed} <= set(SINGLE_HORIZONTALS)
+
+
+def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, Any]:
+    separate, n_events = diagnostics.separates_events(residuals), len(split.events.ids)
+    stations = np.bincount(records.stations[residuals.rows])[: records.n_stations]
+    n_records = len(residuals.rows)
+    return {
+        **residuals.key,
+        "scale": residuals.scale,
+        "n_records": n_records,
+        "n_events": n_events,
+        "n_stations": np.count_nonzero(stations),
+        "bias": split.bias,
+        "tau": split.tau if separate else np.nan,
+        "phi": split.phi if n_records > n_events else np.nan,
+        "phi_s2s": np.nan if split.phi_s2s is None else split.phi_s2s,
+        "phi_ss": np.nan if split.phi_ss is None else split.phi_ss,
+        "sigma": np.hypot(split.tau, split.phi) if n_events > 1 else np.nan,
+        "converged": split.converged,
+        **diagnostics.normality(split),
+    }
+
+
+def _rank(
+    usable: dict[Model, tuple[Prediction, Flags]], task: Task, records: Records, result: Comparison
+) -> None:
+    """Rank on the common records, which a model that covers few of them would throw away."""
+    most = max((covered.sum() for _, covered in usable.values()), default=0)
+    for model in [model for model, (_, covered) in usable.items() if 2 * covered.sum() < most]:
+        text = f"{model.name} is not ranked, as it covers under half as many records as another"
+        result.notes.append((task.im, text))
+        del usable[model]
+    if len(usable) < 2:
+        return
+    common = np.logical_and.reduce([covered for _, covered in usable.values()])
+    positive = common & (task.observed > 0)
+    if not positive.any():
+        result.notes.append((task.im, "the models are not ranked, as they share no record"))
+        return
+    if any(prediction.p_zero is None for prediction, _ in usable.values()):
+        common = positive
+    ranking = rank_models(
+        task.observed[common],
+        records.events[common],
+        {model.name: prediction.take(common) for model, (prediction, _) in usable.items()},
+        {model.name for model in usable if model.in_sample},
+    )
+    result.frames["ranking"].append(ranking.assign(im=task.im, component=task.component))

@@ -1,0 +1,167 @@
+"""Correlations between the residuals of all measures, term by term, as a table and as matrices."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from husid.analysis.pearson import (
+    Pearson,
+    draw_counts,
+    fisher_interval,
+    pearson,
+    percentile_interval,
+    resample,
+)
+from husid.analysis.repair import repair
+from husid.analysis.residuals import Codes, Records, Residuals
+from husid.analysis.tables import TERMS
+from husid.models.base import Floats
+from husid.settings.analysis import AnalysisSettings
+
+_MATRICES = {
+    "raw": "Correlation of each pair over the data that both have; NaN where there are too few",
+    "repaired": "The nearest positive definite correlation matrix",
+    "n": "Pairs: events for dB_e, stations for dS2S_s, otherwise records",
+}
+_REPAIRS = {
+    "min_eigenvalue": "Smallest eigenvalue of the raw matrix, its gaps taken as zero",
+    "repair_frobenius": "Frobenius norm of the change to the estimated entries",
+    "repair_max": "Largest change to an estimated entry",
+    "n_missing": "Pairs of measures with no estimate, whose repaired value is only a filler",
+}
+
+
+class Correlation(NamedTuple):
+    """One term's matrices."""
+
+    rho: Floats
+    n: Floats
+    boot_low: Floats
+    boot_high: Floats
+
+
+def term_matrix(references: Sequence[Residuals], records: Records, term: str) -> Floats:
+    """A column a measure, and a row an event for dB_e, a station for dS2S_s, else a record."""
+    height = {"dB_e": records.events.max() + 1, "dS2S_s": records.stations.max() + 1}
+    values = np.full((len(references), height.get(term, len(records.events))), np.nan)
+    for column, residuals in zip(values, references, strict=True):
+        levels = residuals.events if term == "dB_e" else residuals.stations
+        if term not in height:
+            column[residuals.rows] = residuals.terms(records).get(term, np.nan)
+        elif levels is not None:
+            column[levels.ids] = levels.terms
+    return np.ascontiguousarray(values.T[: records.n_stations if term == "dS2S_s" else None])
+
+
+def correlate(
+    references: Sequence[Residuals], records: Records, settings: AnalysisSettings
+) -> dict[str, Correlation]:
+    """The correlations of each term that has any, in the order of `TERMS`.
+
+    Every term is resampled with the same events, but the site terms, whose units are stations.
+    """
+    if len(references) < 2:
+        return {}
+    rng = np.random.default_rng(settings.seed)
+    n_events = records.events.max() + 1
+    event_counts = draw_counts(n_events, settings.bootstrap, rng)
+
+    def estimate(term: str, clusters: Codes) -> tuple[Pearson, Pearson | None]:
+        values = term_matrix(references, records, term)
+        counts = event_counts
+        if term == "dS2S_s":
+            counts = draw_counts(records.n_stations, settings.bootstrap, rng)
+        draws = resample(values, clusters, counts) if settings.bootstrap else None
+        return pearson(values, settings.min_pairs), draws
+
+    between, between_draws = estimate("dB_e", np.arange(n_events))
+    within, within_draws = estimate("dW_es", records.events)
+    # Resampling a handful of events says nothing, however many records they have.
+    few_events = between.n < settings.min_pairs
+
+    def result(point: Pearson, draws: Pearson | None, too_few: NDArray[np.bool_]) -> Correlation:
+        ends = (np.nan, np.nan) if draws is None else percentile_interval(draws.rho)
+        return Correlation(point.rho, point.n, *(np.where(too_few, np.nan, end) for end in ends))
+
+    tau, phi = np.array([(residuals.tau, residuals.phi) for residuals in references]).T
+    total, total_draws = within._replace(rho=combine(between.rho, within.rho, tau, phi)), None
+    if between_draws is not None and within_draws is not None:
+        drawn = _rescaled(tau, between, between_draws), _rescaled(phi, within, within_draws)
+        total_draws = within_draws._replace(
+            rho=combine(between_draws.rho, within_draws.rho, *drawn)
+        )
+    terms = {
+        "total": result(total, total_draws, few_events),
+        "dB_e": result(between, between_draws, few_events),
+        "dW_es": result(within, within_draws, few_events),
+    }
+    del between_draws, within_draws, total_draws
+    if any(residuals.stations is not None for residuals in references):
+        site, draws = estimate("dS2S_s", np.arange(records.n_stations))
+        terms["dS2S_s"] = result(site, draws, site.n < settings.min_pairs)
+        terms["dWS_es"] = result(*estimate("dWS_es", records.events), few_events)
+    pairs = ~np.eye(len(references), dtype=bool)
+    return {term: found for term, found in terms.items() if np.isfinite(found.rho[pairs]).any()}
+
+
+def combine(
+    between: NDArray[Any], within: NDArray[Any], tau: NDArray[Any], phi: NDArray[Any]
+) -> NDArray[Any]:
+    """Du & Wang's eq. 14: (rho_B tau_1 tau_2 + rho_W phi_1 phi_2) / (sigma_1 sigma_2)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = (deviation / np.hypot(tau, phi) for deviation in (tau, phi))
+        of_events, of_records = (share[..., :, None] * share[..., None, :] for share in shares)
+    total = np.where(of_events == 0, 0, between * of_events) + within * of_records
+    return np.asarray(np.clip(total, -1, 1))
+
+
+def correlation_table(ims: Sequence[str], term: str, found: Correlation) -> pd.DataFrame:
+    """A row for each ordered pair of different measures that has a correlation."""
+    pairs = np.nonzero(np.isfinite(found.rho) & ~np.eye(len(ims), dtype=bool))
+    first, second = (np.array(ims)[index] for index in pairs)
+    columns = {name: matrix[pairs] for name, matrix in found._asdict().items()}
+    low, high = fisher_interval(columns["rho"], columns["n"])
+    return pd.DataFrame(columns).assign(
+        im_1=first, im_2=second, term=term, ci_low=low, ci_high=high
+    )
+
+
+def correlation_matrices(
+    ims: Sequence[str], terms: dict[str, Correlation], floor: float
+) -> xr.Dataset:
+    """The raw and repaired matrices of each term, with the size of the repair."""
+    present = [term for term in TERMS if term in terms]
+    shape = (len(present), len(ims), len(ims))
+    raw = np.array([terms[term].rho for term in present]).reshape(shape)
+    raw[:, np.arange(len(ims)), np.arange(len(ims))] = 1
+    repaired = np.array([repair(matrix, floor) for matrix in raw]).reshape(shape)
+    change = np.nan_to_num(np.abs(repaired - raw))
+    values = {
+        "raw": raw,
+        "repaired": repaired,
+        "n": np.array([terms[term].n for term in present], dtype=np.int64).reshape(shape),
+        "min_eigenvalue": np.linalg.eigvalsh(np.nan_to_num(raw)).min(axis=1, initial=1),
+        "repair_frobenius": np.sqrt((change**2).sum(axis=(1, 2))),
+        "repair_max": change.max(axis=(1, 2), initial=0),
+        "n_missing": np.isnan(raw).sum(axis=(1, 2)) // 2,
+    }
+    axes = {"term": present, "im_1": list(ims), "im_2": list(ims)}
+    return xr.Dataset(
+        {
+            name: (list(axes)[: values[name].ndim], values[name], {"description": description})
+            for name, description in (_MATRICES | _REPAIRS).items()
+        },
+        {name: np.array(labels, dtype=object) for name, labels in axes.items()},
+        {"eigenvalue_floor": floor},
+    )
+
+
+def _rescaled(deviation: Floats, point: Pearson, draws: Pearson) -> NDArray[np.float32]:
+    """Tau or phi in each resampling, in proportion to the scatter of its terms."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(point.variance > 0, draws.variance / point.variance, 1)
+    return np.asarray(deviation * np.sqrt(ratio), dtype=np.float32)

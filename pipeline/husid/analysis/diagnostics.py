@@ -1,0 +1,149 @@
+"""What shows whether a model suits the data: binned trends, deviations and normality."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+from scipy.stats import normaltest
+
+from husid.analysis.residuals import Codes, Records, Residuals, by_record
+from husid.fitting.effects import Split
+from husid.models.base import Floats, Prediction
+from husid.models.inputs import numbers
+
+_EDGES = {
+    "mag": np.arange(-3, 11, 0.5),
+    "ztor": np.array([0, 1, 2.5, 5, 7.5, 10, 12.5, 15, 20, 30, 50, 100, 300, 1000]),
+    "rrup": np.array([0.0, 2, 5, 10, 20, 30, 50, 75, 100, 150, 200, 300, 500, 1000, 20100]),
+    "vs30": np.array([0.0, 180, 240, 300, 360, 450, 560, 760, 1000, 1500, 6100]),
+}
+_TRENDS = {
+    "dB_e": ("mag", "ztor"),
+    "dW_es": ("mag", "ztor", "rrup", "vs30"),
+    "dS2S_s": ("vs30",),
+    "dWS_es": ("mag", "rrup"),
+}
+_FEWEST_FOR_NORMALITY = 20
+
+Bins = dict[str, tuple[Floats, Codes]]
+
+
+def bin_predictors(scenarios: pd.DataFrame) -> Bins:
+    """Each predictor's values and bins. Bin i ends at edge i; a blank falls beyond the last."""
+    values = {name: numbers(scenarios, name) for name in _EDGES}
+    return {name: (x, np.searchsorted(_EDGES[name], x, "right")) for name, x in values.items()}
+
+
+def first_of_each(codes: Codes) -> Codes:
+    """The position of the first record of each event or station, in the order of their numbers."""
+    first = np.full(codes.max() + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first[first < len(codes)]
+
+
+def trends(residuals: Residuals, records: Records, bins: Bins) -> pd.DataFrame:
+    """The mean of each term in bins of the predictors that it should not depend on."""
+    rows, parts = residuals.rows, []
+    levels = {"dB_e": records.events, "dS2S_s": records.stations}
+    for term, values in residuals.terms(records).items():
+        once = first_of_each(levels[term][rows]) if term in levels else slice(None)
+        for predictor in _TRENDS[term]:
+            x, codes = (column[rows[once]] for column in bins[predictor])
+            part = _trend(values[once], x, codes, _EDGES[predictor])
+            size = len(part["n"])
+            parts.append({"term": [term] * size, "predictor": [predictor] * size, **part})
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pd.DataFrame(residuals.key | columns)
+
+
+def sigma_by_magnitude(
+    residuals: Residuals, prediction: Prediction, records: Records, bins: Bins
+) -> pd.DataFrame:
+    """Tau and phi by magnitude.
+
+    Event terms are shrunk towards zero, so their conditional variance is added back. Over all
+    magnitudes that gives the maximum-likelihood values of a split by event.
+    """
+    edges, events = _EDGES["mag"], records.events[residuals.rows]
+    mag, codes = (column[residuals.rows] for column in bins["mag"])
+    terms, first = residuals.terms(records), first_of_each(events)
+    unsure = by_record(residuals.events, residuals.events.se**2, events)
+    # An event's records share its bin, even where their magnitudes disagree.
+    codes = by_record(residuals.events, codes[first], events).astype(np.intp)
+    used, n_events = _occupied(codes[first], edges)
+
+    def pooled(variance: Floats | None, where: Codes | slice = slice(None)) -> Floats:
+        if variance is None:
+            return np.full(len(used), np.nan)
+        return np.sqrt(_means(variance[where], codes[where], used))
+
+    tau = pooled(terms["dB_e"] ** 2 + unsure, first)
+    phi = pooled(terms["dW_es"] ** 2 + unsure)
+    own = {"tau": prediction.tau, "phi": prediction.phi, "sigma": prediction.sigma}
+    columns = {
+        "bin_low": edges[used - 1],
+        "bin_high": edges[used],
+        "centre": _means(mag[first], codes[first], used),
+        "n_records": _occupied(codes, edges)[1],
+        "n_events": n_events,
+        "tau": tau if separates_events(residuals) else np.nan,
+        "phi": phi,
+        "sigma": np.hypot(tau, phi),
+        **{f"model_{name}": pooled(None if x is None else x**2) for name, x in own.items()},
+    }
+    return pd.DataFrame(residuals.key | columns)
+
+
+def separates_events(residuals: Residuals) -> bool:
+    """Whether tau can be estimated: there are several events, and one has several records."""
+    return 1 < len(residuals.events.ids) < len(residuals.rows)
+
+
+def normality(split: Split) -> dict[str, Any]:
+    """The shape of the within-event terms, and tests of them and of the event terms."""
+    centred = split.dW_es - split.dW_es.mean()
+    squared = centred**2
+    variance = squared.mean() if len(centred) > 3 and centred.any() else np.nan
+    return {
+        "skewness": (squared * centred).mean() / variance**1.5,
+        "excess_kurtosis": (squared**2).mean() / variance**2 - 3,
+        "normality_p": _normality_p(split.dW_es),
+        "event_normality_p": _normality_p(split.events.terms),
+    }
+
+
+def _normality_p(values: Floats) -> float:
+    if len(values) < _FEWEST_FOR_NORMALITY or np.ptp(values) < 1e-9:
+        return np.nan
+    return float(normaltest(values).pvalue)
+
+
+def _occupied(codes: Codes, edges: Floats) -> tuple[Codes, Codes]:
+    """The bins within the edges that hold something, and their counts."""
+    counts = np.bincount(codes, minlength=len(edges))
+    used = np.flatnonzero(counts[1 : len(edges)]) + 1
+    return used, counts[used]
+
+
+def _means(values: Floats, codes: Codes, used: Codes) -> Floats:
+    means: Floats = np.bincount(codes, values)[used] / np.bincount(codes)[used]
+    return means
+
+
+def _trend(values: Floats, x: Floats, codes: Codes, edges: Floats) -> dict[str, Any]:
+    used, n = _occupied(codes, edges)
+    mean = _means(values, codes, used)
+    freedom = np.where(n > 1, n - 1, np.nan)
+    sd = np.sqrt(np.maximum(_means(values**2, codes, used) - mean**2, 0) * n / freedom)
+    half = stdtrit(freedom, 0.975) * sd / np.sqrt(n)
+    return {
+        "bin_low": edges[used - 1],
+        "bin_high": edges[used],
+        "centre": _means(x, codes, used),
+        "n": n,
+        "mean": mean,
+        "sd": sd,
+        "ci_low": mean - half,
+        "ci_high": mean + half,
+    }

@@ -1,0 +1,125 @@
+"""Pearson's correlation of every pair of columns with gaps, and its bootstrap over clusters.
+
+Four sums over the rows that both columns of a pair have decide their correlation. They are matrix
+products, and they add over clusters, so a resampling is one more product with its counts.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from husid.analysis.residuals import Codes
+from husid.models.base import Floats
+
+Draws = NDArray[np.float32]
+
+_Z95 = 1.959963984540054
+_BLOCK_BYTES = 32 << 20
+_BLOCK_ROWS = 16_384
+
+
+class Pearson(NamedTuple):
+    """Matrices of correlations and pair counts, and each column's variance.
+
+    From `resample`, each has a leading axis of draws.
+    """
+
+    rho: NDArray[Any]
+    n: NDArray[Any]
+    variance: NDArray[Any]
+
+
+def pearson(values: Floats, min_pairs: int) -> Pearson:
+    """Du & Wang's eq. 13 for each pair; NaN with too few rows or no variation."""
+    centre, width = _centre(values), values.shape[1]
+    sums = np.zeros((4, width, width))
+    for start in range(0, len(values), _BLOCK_ROWS):
+        terms = _terms(values[start : start + _BLOCK_ROWS] - centre)
+        sums += _sums(terms, np.empty_like(sums))
+    return _from_sums(sums, min_pairs)
+
+
+def draw_counts(n_clusters: int, draws: int, rng: np.random.Generator) -> Draws:
+    """How often each cluster is drawn in each resampling with replacement."""
+    counts = np.empty((draws, n_clusters), dtype=np.float32)
+    for row in counts:
+        row[:] = np.bincount(rng.integers(n_clusters, size=n_clusters), minlength=n_clusters)
+    return counts
+
+
+def resample(values: Floats, clusters: Codes, counts: Draws) -> Pearson:
+    """The correlations of each resampling, in single precision: ample for an interval."""
+    centre, width = _centre(values), values.shape[1]
+    order = np.argsort(clusters, kind="stable")
+    ids, starts = np.unique(clusters[order], return_index=True)
+    members = np.split(order, starts[1:])
+    block = np.empty((max(1, _BLOCK_BYTES // (16 * width**2)), 4, width, width), dtype=np.float32)
+    sums = np.zeros((len(counts), 4 * width**2), dtype=np.float32)
+    for first in range(0, len(ids), len(block)):
+        chosen = ids[first : first + len(block)]
+        for out, rows in zip(block, members[first : first + len(block)], strict=False):
+            _sums(_terms((values[rows] - centre).astype(np.float32)), out)
+        sums += counts[:, chosen] @ block[: len(chosen)].reshape(len(chosen), -1)
+    return _from_sums(sums.reshape(-1, 4, width, width), min_pairs=3)
+
+
+def fisher_interval(rho: Floats, n: Floats) -> tuple[Floats, Floats]:
+    """The 95 % interval from Fisher's z, whose variance is 1 / (n - 3).
+
+    >>> [round(float(end), 3) for end in fisher_interval(np.array(0.5), np.array(28))]
+    [0.156, 0.736]
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z, half = np.arctanh(rho), _Z95 / np.sqrt(n - 3)
+        return np.tanh(z - half), np.tanh(z + half)
+
+
+def percentile_interval(draws: Draws) -> tuple[Floats, Floats]:
+    """The central 95 % of the draws; NaN where over a tenth of them gave no correlation."""
+    ordered = np.sort(draws, axis=0)
+    valid = np.isfinite(ordered).sum(axis=0)
+
+    def percentile(share: float) -> Floats:
+        position = share * np.maximum(valid - 1, 0)
+        below, above = (
+            np.take_along_axis(ordered, index.astype(np.intp)[None], axis=0)[0]
+            for index in (np.floor(position), np.ceil(position))
+        )
+        return np.where(valid < 0.9 * len(draws), np.nan, below + (above - below) * (position % 1))
+
+    return percentile(0.025), percentile(0.975)
+
+
+def _centre(values: Floats) -> Floats:
+    present = np.isfinite(values)
+    centre: Floats = values.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+    return centre
+
+
+def _terms(centred: NDArray[Any]) -> NDArray[Any]:
+    present = np.isfinite(centred)
+    x = np.where(present, centred, 0)
+    return np.hstack([present, x, x * x], dtype=centred.dtype)
+
+
+def _sums(terms: NDArray[Any], out: NDArray[Any]) -> NDArray[Any]:
+    """Fill `out[:, i, j]` with the sums of 1, x_i, x_i^2 and x_i x_j over the rows with both."""
+    width = out.shape[-1]
+    present, x = terms[:, :width], terms[:, width : 2 * width]
+    np.dot(terms.T, present, out=out[:3].reshape(3 * width, width))
+    # Against a copy, so that NumPy takes the general product and not the slower symmetric one.
+    np.dot(x.T, x.copy(), out=out[3])
+    return out
+
+
+def _from_sums(sums: NDArray[Any], min_pairs: int) -> Pearson:
+    n, first, second, cross = np.moveaxis(sums, -3, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = second - first**2 / n
+        variance = np.maximum(np.diagonal(spread / n, axis1=-2, axis2=-1), 0)
+        # What is left of a constant column is rounding.
+        spread[(spread <= 100 * np.finfo(sums.dtype).eps * second) | (n < min_pairs)] = np.nan
+        spread = np.sqrt(spread)
+        rho = (cross - first * first.swapaxes(-1, -2) / n) / (spread * spread.swapaxes(-1, -2))
+    return Pearson(np.clip((rho + rho.swapaxes(-1, -2)) / 2, -1, 1), n.copy(), variance)

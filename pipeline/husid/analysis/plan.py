@@ -1,0 +1,153 @@
+"""Which measures are analysed, on which component, and against which models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from husid.analysis.comparison import SINGLE_HORIZONTALS, Task
+from husid.analysis.residuals import Codes
+from husid.components import choose_component, measures_in
+from husid.errors import FitError, suggest
+from husid.fitting.result import Fit
+from husid.models.base import Floats, Model
+from husid.models.inputs import numbers
+from husid.models.registry import PUBLISHED, get_model
+from husid.names import column_name, parse_measure, sort_measures
+from husid.settings.analysis import AnalysisSettings
+from husid.settings.fit import HORIZONTALS
+from husid.settings.measures import MeasureSettings
+
+MODEL_DAMPING = 0.05
+
+
+@dataclass
+class Plan:
+    """The tasks, and notes on single measures.
+
+    A measure's first task has its reference component, and lists the models by preference.
+    """
+
+    tasks: list[Task] = field(default_factory=list)
+    notes: list[tuple[str, str]] = field(default_factory=list)
+
+
+def make_plan(
+    table: pd.DataFrame,
+    rows: Codes,
+    fits: Sequence[Fit],
+    settings: AnalysisSettings,
+    spectra: MeasureSettings,
+) -> Plan:
+    """The work on these rows of the table."""
+    plan, present = Plan(), measures_in(table)
+    wanted = [im for im in present if {im, parse_measure(im).family} & set(settings.ims)]
+    for im in sort_measures([*wanted, *(fit.im for fit in fits)]):
+        own = [fit for fit in fits if fit.im == im]
+        notes: list[str] = []
+        candidates = _candidates(im, own, settings, spectra, notes)
+        for component, models in _by_component(table, im, candidates, settings, notes).items():
+            observed = _observed(table, rows, im, component, settings, notes)
+            if np.isfinite(observed).any():
+                plan.tasks.append(Task(im, component, observed, tuple(models)))
+        plan.notes += [(im, note) for note in notes]
+    return plan
+
+
+def _candidates(
+    im: str, fits: list[Fit], settings: AnalysisSettings, spectra: MeasureSettings, notes: list[str]
+) -> list[str | Fit]:
+    """The models of a measure: the chosen reference, then the fits, then the published ones."""
+    family = parse_measure(im).family
+    chosen = settings.references.get(im, settings.references.get(family))
+    notes += [f"{fit.name} did not converge and is left out" for fit in fits if not fit.converged]
+    models: dict[str, str | Fit] = {fit.name: fit for fit in fits if fit.converged}
+    published = [name for name in (*settings.models, chosen) if name and name in PUBLISHED]
+    if family == "SA" and spectra.damping != MODEL_DAMPING:
+        notes.append(f"published models are of 5 % damping, not {100 * spectra.damping:g} %")
+    else:
+        models |= {n: n for n in published if n not in models and get_model(n).supports(im)}
+    if family == "SA" and spectra.absolute_acceleration and models:
+        notes.append("SA is absolute acceleration, but published models are of pseudo-acceleration")
+    if not models:
+        notes.append("there is no model, so there are no residuals or correlations")
+    elif chosen and chosen not in models:
+        hint = suggest(chosen, models).rstrip(".")
+        notes.append(f"the reference {chosen} is not among the models, so another is used. {hint}")
+    return [models[name] for name in sorted(models, key=lambda name: name != chosen)]
+
+
+def _by_component(
+    table: pd.DataFrame,
+    im: str,
+    candidates: list[str | Fit],
+    settings: AnalysisSettings,
+    notes: list[str],
+) -> dict[str, list[str | Fit]]:
+    """A fit keeps its own component. Published models take the reference's, to compare."""
+
+    def components(wanted: str, insist: bool) -> tuple[str, ...]:
+        if wanted == HORIZONTALS:
+            first = components(SINGLE_HORIZONTALS[0], insist)
+            return SINGLE_HORIZONTALS if first == SINGLE_HORIZONTALS[:1] else first
+        try:
+            choice = choose_component(table, im, wanted, insist=insist)
+        except FitError:
+            if insist:
+                notes.append(f"no record has the {wanted} component")
+            return ()
+        if choice.note:
+            notes.append(f"the {choice.component} component is used, as most records lack {wanted}")
+        return (choice.component,)
+
+    if not candidates:
+        return {}
+    if isinstance(candidates[0], Fit):
+        shared = components(candidates[0].component, insist=True)
+    else:
+        wanted = settings.component or _stated(get_model(candidates[0]))
+        shared = components(wanted, settings.insist)
+    tasks: dict[str, list[str | Fit]] = {}
+    for model in candidates:
+        if isinstance(model, Fit):
+            own = components(model.component, insist=True)
+        elif (get_model(model).component == "v") == (shared == ("v",)):
+            own = shared
+        else:
+            own = components("v", insist=True) if shared != ("v",) else ()
+        for component in own:
+            tasks.setdefault(component, []).append(model)
+    if shared == ("v",) and "v" not in tasks:
+        notes.append("no model predicts the vertical component")
+    return tasks
+
+
+def _stated(model: Model) -> str:
+    return HORIZONTALS if model.component in SINGLE_HORIZONTALS else model.component
+
+
+def _observed(
+    table: pd.DataFrame,
+    rows: Codes,
+    im: str,
+    component: str,
+    settings: AnalysisSettings,
+    notes: list[str],
+) -> Floats:
+    """The measure's values, with NaN for those that cannot be used."""
+    values = numbers(table, column_name(im, component))[rows]
+    values[~np.isfinite(values) | (values < 0)] = np.nan
+    family, period = parse_measure(im)
+    if family == "SA" and period and np.isfinite(values).any():
+        lowest = numbers(table, "lowest_usable_freq")[rows]
+        unknown = np.isnan(lowest) & np.isfinite(values)
+        if unknown.any():
+            fate = "kept" if settings.unknown_usable_period == "keep" else "left out"
+            notes.append(f"records with no lowest usable frequency are {fate}")
+        values[period * lowest > 1 + 1e-9] = np.nan
+        if settings.unknown_usable_period == "drop":
+            values[unknown] = np.nan
+        if np.isnan(values).all():
+            notes.append("no record is usable at so long a period")
+    return values

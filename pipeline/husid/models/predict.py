@@ -1,0 +1,171 @@
+"""A model's distribution of one measure, for scenarios that may lack some predictors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from husid.errors import UsageError, suggest
+from husid.models.base import Floats, Model, Prediction
+from husid.models.correlations import require_correlation
+from husid.models.inputs import ROCK_VS30, is_estimated, numbers, stated_soil
+from husid.models.registry import ModelLike, get_model, in_region, regional_variants
+from husid.models.scenarios import complete_scenarios, gather_scenarios, impossible_geometry
+from husid.names import parse_measure, unit_of
+
+
+def predict(
+    model: ModelLike,
+    im: str,
+    scenarios: pd.DataFrame | None = None,
+    *,
+    given: str | None = None,
+    correlation: str | float | None = None,
+    **predictors: Any,
+) -> pd.DataFrame:
+    """A row a scenario: median, p16, p84, unit, tau, phi, sigma, scale, in_range and the inputs.
+
+    Predictors are columns of `scenarios`, or keywords with a value or a sequence; so are `region`
+    and `epsilon`. Those that the model needs and that can be estimated are, and `estimated` names
+    them. `attrs["notes"]` has what a user should know.
+
+    With `given`, the distribution is conditional on that measure lying `epsilon` deviations above
+    its median. `correlation` is a published model's name or a number.
+
+    >>> found = predict("afshari-stewart-2016", "RSD575", mag=[6, 7], rrup=20, vs30=400)
+    >>> found[["mag", "median", "sigma", "in_range"]].round(2)
+       mag  median  sigma  in_range
+    0  6.0    4.38    0.5      True
+    1  7.0    7.24   0.48      True
+    """
+    model, im = get_model(model), str(parse_measure(im))
+    require_measure(model, im)
+    table = complete_scenarios(model, gather_scenarios(model, scenarios, predictors))
+    if table.empty:
+        raise UsageError("There are no scenarios. Give a table with at least one row.")
+    if "epsilon" not in table if given else predictors.get("epsilon") is not None:
+        raise UsageError("Conditioning needs both the given measure and its epsilon.")
+    rho = None if given is None else _correlation(model, im, str(parse_measure(given)), correlation)
+    if rho is None and correlation is not None:
+        raise UsageError("A correlation is only used with a given measure and its epsilon.")
+
+    index, table = table.index, table.reset_index(drop=True)
+    regions = table.get("region", pd.Series("global", table.index)).fillna("global").astype(str)
+    if not regional_variants(model) and predictors.get("region") is None:
+        regions = pd.Series("global", table.index)
+    parts = [
+        _distribution(in_region(model, region), im, rows, rho)
+        for region, rows in table.groupby(regions)
+    ]
+    result = pd.concat(parts).sort_index()
+    inputs = ["record_id", *model.predictors, *model.optional, "region"]
+    inputs += ["epsilon"] if given else []
+    result = result.join(table[[name for name in dict.fromkeys(inputs) if name in table]])
+    flags = np.array([is_estimated(table, name) for name in model.predictors]).T
+    result["estimated"] = [" ".join(np.array(model.predictors)[row]) for row in flags]
+    result.attrs["notes"] = _notes(model, table, result, predictors.get("region"))
+    return result.set_axis(index)
+
+
+def require_measure(model: Model, im: str) -> None:
+    """Raise a UsageError unless the model predicts the measure."""
+    if model.supports(im):
+        return
+    if parse_measure(im).family in model.measures:
+        raise UsageError(
+            f"{model.name} does not reach {im}. `husid models` lists what it predicts."
+        )
+    raise UsageError(f"{model.name} does not predict {im}. {suggest(im, model.measures)}")
+
+
+def condition(prediction: Prediction, rho: float, epsilon: Floats) -> Prediction:
+    """The distribution given a correlated measure's epsilon, which says nothing of tau or phi."""
+    return replace(
+        prediction,
+        mean=prediction.mean + rho * epsilon * prediction.sigma,
+        sigma=prediction.sigma * np.sqrt(1 - rho**2),
+        tau=None,
+        phi=None,
+    )
+
+
+def _correlation(model: Model, im: str, given: str, source: str | float | None) -> float:
+    if source is None:
+        own = model.pga_correlation(im) if given == "PGA" else None
+        return require_correlation("bradley-2011", im, given) if own is None else own
+    if isinstance(source, str):
+        return require_correlation(source, im, given)
+    if not -1 < source < 1:
+        raise UsageError(f"A correlation lies between -1 and 1, which {source} does not.")
+    return source
+
+
+def _distribution(model: Model, im: str, table: pd.DataFrame, rho: float | None) -> pd.DataFrame:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        prediction = model.predict(im, table)
+    if rho is not None:
+        prediction = condition(prediction, rho, numbers(table, "epsilon"))
+    made = np.isfinite(prediction.mean) & table[list(model.predictors)].notna().all(axis=1)
+
+    def where_made(values: Floats | None) -> Floats:
+        return np.where(made, np.nan if values is None else values, np.nan)
+
+    columns = {
+        "median": where_made(prediction.median),
+        "p16": where_made(prediction.quantile(-1)),
+        "p84": where_made(prediction.quantile(1)),
+        "unit": unit_of(im),
+        "tau": where_made(prediction.tau),
+        "phi": where_made(prediction.phi),
+        "sigma": where_made(prediction.sigma),
+        "scale": prediction.scale,
+        "in_range": made & model.in_range(table),
+    }
+    if prediction.p_zero is not None:
+        columns["p_zero"] = where_made(prediction.p_zero)
+        columns["weighted_median"] = where_made((1 - prediction.p_zero) * prediction.median)
+    if rho is not None:
+        columns["rho"] = rho
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: object) -> list[str]:
+    def share(count: int) -> str:
+        return "The scenario" if len(table) == 1 else f"{count:,} of {len(table):,} scenarios"
+
+    notes = []
+    if estimated := [name for name in model.predictors if is_estimated(table, name).any()]:
+        values = [f"{name} = {table[name].iloc[0]:.4g}" for name in estimated]
+        shown = ", ".join(values if len(table) == 1 else estimated)
+        notes.append(f"Estimated where not given (Kaklamanos et al. 2011): {shown}.")
+    reads_mechanism = "mechanism" in (*model.predictors, *model.optional)
+    if reads_mechanism and (unknown := int((table["mechanism"] == "U").sum())):
+        notes.append(f"{share(unknown)}: the mechanism is unknown.")
+    if "site_class" in model.optional and (unclassed := int(np.isnan(stated_soil(table)).sum())):
+        notes.append(
+            f"{share(unclassed)}: no rock or soil class; rock is Vs30 >= {ROCK_VS30:g} m/s."
+        )
+    made = result["median"].notna()
+    if outside := int((made & ~result["in_range"]).sum()):
+        notes.append(f"{share(outside)}: outside the range of {model.name}{_limits(model, table)}.")
+    if not made.all():
+        inputs = ", ".join([*model.predictors, *model.optional])
+        notes.append(
+            f"{share((~made).sum())}: no prediction. An input is missing, or the model has no "
+            f"positive value there. It reads {inputs}."
+        )
+    if impossible := impossible_geometry(table):
+        notes.append(f"{share(impossible)}: rjb exceeds rrup, which no rupture allows.")
+    if region is not None and not regional_variants(model):
+        notes.append(f"The region has no effect on {model.name}.")
+    return notes
+
+
+def _limits(model: Model, table: pd.DataFrame) -> str:
+    passed = [
+        f"{name} {low:g} to {high:g}"
+        for name, (low, high) in model.ranges.items()
+        if ((numbers(table, name) < low) | (numbers(table, name) > high)).any()
+    ]
+    return f" ({', '.join(passed)})" if passed else ""
