@@ -20,3 +20,5 @@ class RunSettings(Section):
     """Publish whatever the loss."""
     rehash: bool = False
     """Hash every source again, even where its size and times are unchanged."""
+    wait_s: float = Field(60, ge=0)
+    """Seconds to wait for another run on the same output before giving up."""

@@ -7,7 +7,8 @@ from typing import Any
 from husid.store.output import Output
 
 FOLDER = "cache"
-KINDS = ("readings", "attachments", "measures", "state")
+WORK = ("readings", "attachments", "measures")
+"""The kinds of entry that hold finished work."""
 _CHECKSUM_BYTES = 32
 
 
@@ -36,6 +37,9 @@ class Cache:
         self.damaged.append(name)
         return None
 
+    def remove(self, name: str) -> None:
+        self.output.remove(f"{FOLDER}/{name}")
+
     def put_json(self, name: str, value: object) -> None:
         self.put(name, json.dumps(value, separators=(",", ":")).encode())
 
@@ -48,7 +52,7 @@ class Cache:
         names = sorted(set(self.damaged))
         for name in names:
             if self.get(name) is None:
-                self.output.remove(f"{FOLDER}/{name}")
+                self.remove(name)
         self.damaged.clear()
         if not names:
             return []

@@ -11,7 +11,9 @@ from husid.records import Trace
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
 
-_PLAIN = [f.name for f in fields(Reading) if f.name not in ("traces", "samples", "table", "payload")]
+_PLAIN = [
+    f.name for f in fields(Reading) if f.name not in ("traces", "samples", "table", "payload")
+]
 
 
 @dataclass

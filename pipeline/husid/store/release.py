@@ -49,7 +49,9 @@ class Release:
     @property
     def table_names(self) -> list[str]:
         """The names that `table` takes."""
-        return [n.removesuffix(".parquet") for n in self._folder.names("") if n.endswith(".parquet")]
+        return [
+            n.removesuffix(".parquet") for n in self._folder.names("") if n.endswith(".parquet")
+        ]
 
     def parquet(self, name: str) -> pq.ParquetFile:
         """A table's file, for its schema or to read it in parts."""

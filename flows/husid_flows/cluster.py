@@ -1,0 +1,211 @@
+"""The Dask cluster, local or existing, as the mapper that stages hand their jobs to."""
+
+import logging
+import os
+import signal
+import tempfile
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from multiprocessing import resource_tracker
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from husid.errors import HusidError
+from husid.settings.root import Settings
+from husid_flows.progress import Bars
+from husid_flows.worker import build_id, run_job
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_NO_WORKERS_S = 120
+_CONNECT_S = 15
+
+
+class Cluster(ExitStack):
+    """Starts or connects when first needed, and on exit stops what it started."""
+
+    def __init__(self, settings: Settings, bars: Bars) -> None:
+        super().__init__()
+        self.settings = settings
+        self.bars = bars
+
+    def __enter__(self) -> Self:
+        return self
+
+    def start(self) -> "Client":
+        """Start or connect now, for example while something else is waited for."""
+        return self.client
+
+    @cached_property
+    def client(self) -> "Client":
+        import dask
+
+        if not os.environ.get("HUSID_DEBUG"):
+            # Workers inherit this configuration, and with it their silence.
+            self.enter_context(dask.config.set({"logging": {"distributed": "critical"}}))
+            for name in ("distributed", "tornado", "asyncio"):
+                logging.getLogger(name).setLevel(logging.CRITICAL)
+        self.enter_context(
+            dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
+        )
+        with _interrupt_held():
+            address = self.settings.run.scheduler
+            return self._connect(address) if address else self._start_local()
+
+    def _start_local(self) -> "Client":
+        import dask
+        from dask.system import CPU_COUNT
+        from distributed import Client, LocalCluster
+
+        folder = self.enter_context(tempfile.TemporaryDirectory(prefix="husid-dask-"))
+        options = {
+            "temporary-directory": folder,
+            "distributed.worker.profile.enabled": False,
+            # Dask's default returns freed memory at once, which makes each array cost page faults.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
+        }
+        self.enter_context(dask.config.set(options))
+        cluster = LocalCluster(
+            n_workers=self.settings.run.workers or CPU_COUNT,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            dashboard=False,
+            memory_limit=0,
+            silence_logs=logging.WARNING if os.environ.get("HUSID_DEBUG") else logging.CRITICAL,
+        )
+        self.callback(cluster.close)
+        client = Client(cluster, set_as_default=False)
+        self.callback(client.close)
+        return client
+
+    def _connect(self, address: str) -> "Client":
+        from distributed import Client
+
+        try:
+            client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise HusidError(
+                f"No Dask scheduler answers at {address} ({error}). Start one with "
+                "`dask scheduler`, or leave out --scheduler."
+            ) from error
+        self.callback(client.close)
+        return client
+
+    @cached_property
+    def _checked_build(self) -> str | None:
+        """The build that workers of another's cluster must have, once they are shown to."""
+        if not self.settings.run.scheduler:
+            return None
+        try:
+            self.client.wait_for_workers(1, timeout=_NO_WORKERS_S)
+        except TimeoutError:
+            raise self._no_workers() from None
+        places = [self.settings.out, *self.settings.sources]
+        for worker, answer in self.client.run(_inspector(), places, on_error="return").items():
+            if isinstance(answer, BaseException):
+                raise HusidError(f"The Dask worker {worker} cannot run Husid: {answer}.")
+            if answer[0] != build_id():
+                raise HusidError(
+                    f"The Dask worker {worker} has Husid {answer[0]}, and this run has "
+                    f"{build_id()}. Install the same on all."
+                )
+            if answer[1]:
+                raise HusidError(
+                    f"The Dask worker {worker} cannot see {answer[1][0]}. Sources and output must "
+                    "be on storage that all workers share, under the same name."
+                )
+        return build_id()
+
+    def _no_workers(self) -> HusidError:
+        return HusidError(
+            f"The Dask cluster has had no workers for {_NO_WORKERS_S} s. Start some and run again; "
+            "finished work is kept."
+        )
+
+    def __call__(
+        self, work: Callable[[Job], Result], jobs: Sequence[Job], label: str
+    ) -> Iterator[Result]:
+        """Run the jobs on the workers. Dask runs those of a dead worker again."""
+        if not jobs:
+            return
+        expected, batch = self._checked_build, uuid.uuid4().hex
+        pending = deque(
+            # A partial hides the job from Dask, which would otherwise search it for futures.
+            self.client.submit(
+                partial(run_job, partial(work, job), expected),
+                key=(f"{label.lower().replace(' ', '-')}-{batch}", index),
+                priority=-index,
+            )
+            for index, job in enumerate(jobs)
+        )
+        try:
+            with self.bars.counting(label, len(jobs)) as advance:
+                while pending:
+                    result = self._result(pending.popleft(), label)
+                    advance()
+                    yield result
+        finally:
+            if pending and self.client.status == "running":
+                self.client.cancel(list(pending))
+
+    def _result(self, future: Any, label: str) -> Any:
+        from distributed import KilledWorker, wait
+
+        staffed = time.monotonic()
+        try:
+            while not future.done():
+                try:
+                    wait(future, timeout=5)
+                except TimeoutError:
+                    if self.client.nthreads():
+                        staffed = time.monotonic()
+                    elif time.monotonic() - staffed > _NO_WORKERS_S:
+                        raise self._no_workers() from None
+            return future.result()
+        except KilledWorker as error:
+            raise HusidError(
+                f"{label}: Dask workers died repeatedly on one task, most often for lack of "
+                "memory. Run again with fewer workers or a lower run.batch_mb; finished work is kept."
+            ) from error
+        except CancelledError as error:
+            raise HusidError(
+                f"{label}: the Dask scheduler was lost. Run again; finished work is kept."
+            ) from error
+
+
+def _inspector() -> Callable[[list[str]], tuple[str, list[str]]]:
+    # A local function travels by value, so that a worker without Husid can say so.
+    def inspect(places: list[str]) -> tuple[str, list[str]]:
+        from husid.store.output import Output
+        from husid_flows import worker
+
+        outputs = [Output(place) for place in places]
+        return worker.build_id(), [o.location for o in outputs if not o.fs.exists(o.root)]
+
+    return inspect
+
+
+@contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """Hold Ctrl-C back. Workers started meanwhile inherit that, and leave stopping to us."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it later would clear the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,75 @@
+"""One build from the command line: start what it needs, run the flow, and stop it all."""
+
+import logging
+import os
+import signal
+from collections.abc import Callable
+from types import FrameType
+from typing import TYPE_CHECKING
+
+from husid.errors import HusidError
+from husid.parallel import Mapper
+from husid.settings.root import Settings
+from husid_flows.cluster import Cluster
+from husid_flows.local_server import prefect_server
+from husid_flows.progress import Bars
+
+if TYPE_CHECKING:
+    from husid.build.pipeline import Result
+
+
+def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = None) -> None:
+    """Build, after writing the sources with `simulate` if given, and print the summary.
+
+    An output that is plainly up to date needs neither a server nor a cluster.
+    """
+    from husid.build.pipeline import list_sources, up_to_date
+    from husid_flows.summary import print_summary
+
+    result = None if simulate else up_to_date(settings, list_sources(settings))
+    print_summary(result or _run_flow(settings, simulate))
+
+
+def _run_flow(settings: Settings, simulate: Callable[[Mapper], object] | None) -> "Result":
+    signal.signal(signal.SIGTERM, _interrupt)
+    if not os.environ.get("HUSID_DEBUG"):
+        logging.disable(logging.CRITICAL)
+    with prefect_server() as wait_for_server, Bars() as bars, Cluster(settings, bars) as cluster:
+        if simulate:
+            with bars.step("simulate"):
+                simulate(cluster)
+        with bars.step("start"):
+            cluster.start()
+            from husid_flows.flow import run_once
+
+            wait_for_server()
+            check_server()
+        try:
+            return run_once(settings, cluster, bars)
+        finally:
+            _flush_prefect()
+
+
+def check_server() -> None:
+    """Raise unless the Prefect server answers."""
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise HusidError(
+                f"No Prefect server answers at {client.api_url} ({error}). Start one with "
+                "`prefect server start`, or correct PREFECT_API_URL."
+            )
+
+
+def _flush_prefect() -> None:
+    """Send what Prefect has queued while its server is up; it would retry for long at exit."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=30)
+    APILogWorker.drain_all(timeout=30)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt

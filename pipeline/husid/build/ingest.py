@@ -1,0 +1,146 @@
+"""The ingest stage: bring the store up to date with the sources, reading only what is new."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from husid.build.batches import batches
+from husid.build.read_task import Context, hash_files, read_files
+from husid.formats.reading import Reading, SourceFile
+from husid.ingest.files import FileEntry
+from husid.ingest.reader import METHOD_VERSION
+from husid.parallel import Mapper, serial
+from husid.settings.root import Settings
+from husid.store.cache import Cache
+from husid.store.output import Output
+from husid.store.readings import Entry, decode, load_entries
+from husid.store.segments import Place, find_damage, segment_path, set_aside
+from husid.store.state import Stamps, load_stamps, save_stamps
+
+_HASH_BATCH_BYTES = 512e6
+
+
+@dataclass
+class Ingested:
+    """The sources as read. `complete` is false if one could not be opened this time."""
+
+    files: list[SourceFile]
+    places: dict[str, Place]
+    segments: list[str]
+    cache_entries: list[str]
+    parsed: int
+    complete: bool
+    repairs: list[str]
+
+
+@dataclass
+class _Progress:
+    """What is known of each path so far."""
+
+    cache: Cache
+    stamps: Stamps
+    known: dict[str, list[Entry]]
+    entries: dict[str, Entry] = field(default_factory=dict)
+    files: dict[str, SourceFile] = field(default_factory=dict)
+    parsed: set[str] = field(default_factory=set)
+
+    def accept(self, path: str, entry: Entry) -> bool:
+        readings = decode(self.cache, entry)
+        if readings is not None:
+            self.entries[path] = entry
+            self.files[path] = SourceFile(path, entry.sha256, entry.size, readings)
+        return readings is not None
+
+    def reuse(self, file: FileEntry, context: Context, ignoring: str = "") -> bool:
+        """Take a file's readings from the cache if all that they depended on is the same."""
+        return any(
+            self.accept(file.path, entry)
+            for entry in self.known.get(self.stamps.hash_of(file.path, file.stamp), ())
+            if all(
+                name == ignoring or key == context.key(name, file.path)
+                for name, key in entry.depends.items()
+            )
+        )
+
+
+def ingest(
+    output: Output, listing: Sequence[FileEntry], settings: Settings, mapper: Mapper = serial
+) -> Ingested:
+    """Read the listed files into waveform segments and cached readings."""
+    cache = Cache(output)
+    stamps = Stamps() if settings.run.rehash else load_stamps(cache)
+    cached = load_entries(cache, METHOD_VERSION)
+    damage = _check_segments(output, {e.segment for e in cached} - {""}, stamps, mapper)
+    progress = _Progress(cache, stamps, defaultdict(list))
+    for entry in cached:
+        if entry.segment not in damage:
+            progress.known[entry.sha256].append(entry)
+
+    # A file can be a known one, moved or touched, only if it has a known size.
+    sizes = {entry.size for entry in cached}
+    unsure = [f for f in listing if f.size in sizes and not stamps.hash_of(f.path, f.stamp)]
+    jobs = batches(unsure, [f.size for f in unsure], _HASH_BATCH_BYTES)
+    for hashes in mapper(hash_files, jobs, "Hashing files"):
+        stamps.files |= {path: (stamp, digest) for path, stamp, digest in hashes}
+
+    context = Context(output, settings)
+    new = [file for file in listing if not progress.reuse(file, context, ignoring="inventories")]
+    _read(new, context, progress, mapper)
+
+    # Only now is all StationXML known, so files that need it get a second turn.
+    xml = {r.payload for f in progress.files.values() for r in f.readings if r.kind == "inventory"}
+    context = Context(output, settings, sorted(xml))
+    key = context.key("inventories", "")
+    stale = {p for p, e in progress.entries.items() if e.depends.get("inventories", key) != key}
+    again = [file for file in listing if file.path in stale and not progress.reuse(file, context)]
+    _read(again, context, progress, mapper)
+
+    entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
+    segments = sorted({entry.segment for entry in entries} - {""})
+    stamps.files = {path: stamps.files[path] for path in progress.entries}
+    save_stamps(cache, stamps)
+    repairs = cache.drop_damaged()
+    for segment, cause in damage.items():
+        repairs.append(f"{cause}; the source files still present were read again")
+        if segment not in segments:
+            for name in {entry.batch for entry in cached if entry.segment == segment}:
+                cache.remove(name)
+    return Ingested(
+        files=[progress.files[file.path] for file in listing],
+        places={d: Place(e.segment, first) for e in entries for d, first in e.firsts.items()},
+        segments=segments,
+        cache_entries=sorted({name for e in entries for name in (e.batch, *e.attachments())}),
+        parsed=len(progress.parsed),
+        complete=len(entries) == len(listing),
+        repairs=repairs,
+    )
+
+
+def _check_segments(
+    output: Output, segments: set[str], stamps: Stamps, mapper: Mapper
+) -> dict[str, str]:
+    """Read in full the segments touched since they were written. Returns the damage to each."""
+    now = {segment: output.stamp(segment_path(segment)) for segment in sorted(segments)}
+    touched = [segment for segment, stamp in now.items() if stamps.segments.get(segment) != stamp]
+    causes = mapper(partial(find_damage, output), touched, "Checking the store")
+    damage = {segment: cause for segment, cause in zip(touched, causes, strict=True) if cause}
+    for segment in damage:
+        set_aside(output, segment)
+    stamps.segments = {segment: stamp for segment, stamp in now.items() if segment not in damage}
+    return damage
+
+
+def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper: Mapper) -> None:
+    jobs = batches(files, [file.size for file in files], context.settings.run.batch_mb * 1e6)
+    for outcomes in mapper(partial(read_files, context), jobs, "Reading files"):
+        for file, entry, failure in outcomes:
+            progress.parsed.add(file.path)
+            if entry and progress.accept(file.path, entry):
+                progress.stamps.files[file.path] = (file.stamp, entry.sha256)
+                continue
+            rejected = Reading("rejected", reason=failure or "its cache entry was lost; run again")
+            progress.entries.pop(file.path, None)
+            progress.files[file.path] = SourceFile(file.path, "", file.size, [rejected])
+        for segment in {entry.segment for _, entry, _ in outcomes if entry} - {""}:
+            progress.stamps.segments[segment] = context.output.stamp(segment_path(segment))

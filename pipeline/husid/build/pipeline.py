@@ -1,0 +1,234 @@
+"""A whole build: the stages in order, under the output's lock."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+import pandas as pd
+
+from husid.analysis import montecarlo
+from husid.analysis.stage import analyse, check_settings
+from husid.build import identity
+from husid.build.assemble import assemble
+from husid.build.gates import check_records
+from husid.build.ingest import Ingested, ingest
+from husid.build.measure import Measured, measure
+from husid.build.publish import Contents, publish
+from husid.errors import HusidError, UsageError
+from husid.ingest.catalogue import Catalogue, build_catalogue
+from husid.ingest.files import FileEntry, find_files
+from husid.models.stage import fit_models
+from husid.parallel import Mapper, serial
+from husid.selection.ledger import select
+from husid.settings.root import Settings
+from husid.store.cache import Cache
+from husid.store.lock import locked
+from husid.store.manifest import NewerFormatError
+from husid.store.output import STAGING, Output
+from husid.store.release import Release, load_release
+from husid.store.segments import DamagedSegmentError
+from husid.store.state import LastBuild, load_last_build, save_last_build, store_stamp
+from husid.store.verify import check_files
+from husid.store.versions import LATEST, list_versions, read_latest, write_latest
+
+T = TypeVar("T")
+
+_MANAGED = ("waveforms", "cache", "releases")
+
+
+class Stage(Protocol):
+    """Runs one named stage, for example as a Prefect task."""
+
+    def __call__(self, name: str, work: Callable[[], T]) -> T: ...
+
+
+def _directly(name: str, work: Callable[[], T]) -> T:
+    return work()
+
+
+@dataclass
+class Result:
+    """The latest release after a build, and how much of the work was new."""
+
+    release: Release
+    published: bool
+    files: int
+    files_parsed: int = 0
+    records_measured: int = 0
+    repairs: list[str] = field(default_factory=list)
+
+
+def list_sources(settings: Settings) -> list[FileEntry]:
+    """The source files, after the checks of the settings that need no data."""
+    _check(settings)
+    return find_files(settings.sources, exclude=[Output(settings.out).location])
+
+
+def _check(settings: Settings) -> None:
+    if not settings.sources:
+        raise UsageError("No sources are given. Name files or folders, or set `sources`.")
+    check_settings(settings.analysis)
+    if settings.montecarlo:
+        montecarlo.check_study(settings.montecarlo)
+    output = Output(settings.out)
+    if output.is_local and output.fs.isfile(output.root):
+        raise UsageError(f"{output.location} is a file. The output must be a folder.")
+    for source in settings.sources:
+        place = Output(source).location
+        if place == output.location or any(
+            f"{place}/".startswith(output.url(f"{folder}/")) for folder in _MANAGED
+        ):
+            raise UsageError(f"The output {output.location} would write into the source {source}.")
+
+
+def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | None:
+    """The latest release if no source, setting or stored file has been touched since its build."""
+    output = Output(settings.out)
+    last = load_last_build(Cache(output))
+    if (
+        last is None
+        or settings.run.rehash
+        or last.fingerprint != identity.fingerprint(listing, settings)
+        or [last.version] != list_versions(output)[-1:]
+        or last.version != read_latest(output)
+        or last.store_stamp != store_stamp(output, last.version)
+    ):
+        return None
+    return Result(load_release(output, last.version), published=False, files=len(listing))
+
+
+def build(
+    settings: Settings,
+    mapper: Mapper = serial,
+    stage: Stage = _directly,
+    on_wait: Callable[[str], None] = lambda message: None,
+) -> Result:
+    """Bring the output up to date with the sources, publishing a release if anything changed."""
+    output = Output(settings.out)
+    _check(settings)
+    output.prepare()
+    with locked(output, settings.run.wait_s, on_wait) as check_lock:
+        listing = stage("find", lambda: list_sources(settings))
+        if unchanged := up_to_date(settings, listing):
+            return unchanged
+        run = _Run(output, settings, mapper, stage, check_lock)
+        try:
+            return run.build(listing)
+        except DamagedSegmentError as error:
+            run.repairs.append(f"{error}; the whole store was checked")
+            thorough = settings.run.model_copy(update={"rehash": True})
+            run.settings = settings.model_copy(update={"run": thorough})
+            return run.build(listing)
+
+
+@dataclass
+class _Run:
+    output: Output
+    settings: Settings
+    mapper: Mapper
+    stage: Stage
+    check_lock: Callable[[], None]
+    repairs: list[str] = field(default_factory=list)
+
+    def build(self, listing: Sequence[FileEntry]) -> Result:
+        output, settings, mapper = self.output, self.settings, self.mapper
+        fingerprint = identity.fingerprint(listing, settings)
+        output.remove(STAGING)
+        parent, sound = self._newest_sound_release()
+        ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
+        catalogue = self.stage("group", lambda: build_catalogue(ingested.files, settings))
+        key = identity.content_key(catalogue, settings)
+        self.repairs += ingested.repairs
+
+        if parent and sound and parent.manifest["key"] == key:
+            last = load_last_build(Cache(output))
+            used = [
+                n for n in Cache(output).names("measures") if not last or n in last.cache_entries
+            ]
+            result = Result(parent, False, len(listing), ingested.parsed, 0, self.repairs)
+        else:
+            check_records(catalogue, parent, settings)
+            measured = self.stage(
+                "measure",
+                lambda: measure(output, catalogue.layouts, ingested.places, settings, mapper),
+            )
+            self.repairs += measured.repairs
+            used, computed = measured.cache_entries, measured.computed
+            contents = self._study(key, ingested, catalogue, measured)
+            release = self.stage(
+                "publish", lambda: publish(output, contents, parent, self.check_lock)
+            )
+            result = Result(release, True, len(listing), ingested.parsed, computed, self.repairs)
+
+        version = result.release.version
+        entries = [*ingested.cache_entries, *used]
+        settled = fingerprint if ingested.complete else ""
+        save_last_build(
+            Cache(output), LastBuild(version, settled, store_stamp(output, version), entries)
+        )
+        return result
+
+    def _study(
+        self, key: str, ingested: Ingested, catalogue: Catalogue, measured: Measured
+    ) -> Contents:
+        """From measures to correlations."""
+        settings, mapper, stage = self.settings, self.mapper, self.stage
+        table, disagreements, gaps = assemble(catalogue.table, measured.table, settings.measures)
+        measured.table = pd.DataFrame()  # Hundreds of megabytes that `table` now holds.
+        selection = stage("select", lambda: select(table, settings.selection))
+        chosen = table[selection.selected].reset_index(drop=True)
+        fitted = stage("fit", lambda: fit_models(chosen, settings.fit, mapper))
+        analysis = stage(
+            "analyse",
+            lambda: analyse(
+                chosen, fitted.fits, settings.analysis, mapper, spectra=settings.measures
+            ),
+        )
+        study = settings.montecarlo
+        draws = stage("montecarlo", lambda: montecarlo.run_study(study)) if study else None
+        notes = {
+            "ingest": catalogue.notes,
+            "measure": gaps,
+            "select": selection.notes,
+            "fit": fitted.notes,
+            "analyse": analysis.notes,
+        }
+        warnings = pd.concat([catalogue.warnings, disagreements], ignore_index=True)
+        return Contents(
+            key,
+            settings,
+            ingested,
+            catalogue,
+            table,
+            warnings,
+            selection,
+            fitted,
+            analysis,
+            draws,
+            notes,
+        )
+
+    def _newest_sound_release(self) -> tuple[Release | None, bool]:
+        """The parent of this build, and whether it is the newest release of all.
+
+        A run that died between its commit and moving `latest.json` is finished here.
+        """
+        versions = list_versions(self.output)
+        latest = read_latest(self.output)
+        for version in reversed(versions):
+            try:
+                release = load_release(self.output, version)
+                damage = next(check_files(self.output, release, foreign=False), None)
+            except NewerFormatError:
+                raise
+            except HusidError as error:
+                damage = str(error)
+            if damage:
+                self.repairs.append(f"{damage}; a new release takes the place of {version}")
+                continue
+            newest = version == versions[-1] and latest in (None, *versions)
+            if newest and latest != version:
+                write_latest(self.output, version)
+                self.repairs.append(f"{self.output.url(LATEST)} was behind; it now names {version}")
+            return release, newest
+        return None, False

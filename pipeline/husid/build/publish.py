@@ -1,0 +1,191 @@
+"""The publish stage: write a release aside, validate it, and commit it."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from husid.analysis.stage import Analysis
+from husid.analysis.tables import conform
+from husid.build import identity
+from husid.build.ingest import Ingested
+from husid.columns import METADATA
+from husid.ingest.catalogue import Catalogue
+from husid.models.stage import Fitted
+from husid.names import parse_measure, split_column
+from husid.publish.report import render_report
+from husid.records import Layout
+from husid.selection.ledger import Selection
+from husid.settings.root import Settings
+from husid.store.arrays import write_dataset, write_measures
+from husid.store.diff import compare
+from husid.store.manifest import FORMAT_VERSION, Manifest
+from husid.store.output import Output
+from husid.store.release import Release, load_release
+from husid.store.segments import Place
+from husid.store.tables import SPECS, check_accounts, typed, validate
+from husid.store.versions import commit, next_version
+
+_ROW_GROUP = 250_000
+
+
+@dataclass
+class Contents:
+    """The results of all the stages."""
+
+    key: str
+    settings: Settings
+    ingested: Ingested
+    catalogue: Catalogue
+    table: pd.DataFrame
+    warnings: pd.DataFrame
+    selection: Selection
+    fitted: Fitted
+    analysis: Analysis
+    montecarlo: pd.DataFrame | None
+    notes: dict[str, list[str]]
+
+
+def publish(
+    output: Output,
+    contents: Contents,
+    parent: Release | None,
+    check_lock: Callable[[], None],
+) -> Release:
+    """Make the contents the next release, and the latest. On any error there is no release."""
+    version = next_version(output)
+    manifest = _manifest(contents, version, parent)
+    with output.writing(f"releases/{version}"), output.scratch() as scratch:
+        staged = scratch / version
+        (staged / "models").mkdir(parents=True)
+        for name, frame in _tables(contents).items():
+            _write_table(staged, name, [frame])
+        _write_table(staged, "residuals", contents.analysis.residual_frames())
+        write_measures(staged / "measures.zarr", contents.table, contents.settings.measures)
+        write_dataset(staged / "correlations.zarr", contents.analysis.matrices)
+        for fit in contents.fitted.fits:
+            path = staged / "models" / f"{fit.name}.json"
+            path.write_text(fit.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        release = Release(output, Output(staged), manifest)
+        if parent:
+            changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
+            (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
+        (staged / "report.html").write_text(render_report(release), encoding="utf-8")
+        commit(output, staged, manifest, check_lock)
+    return load_release(output, version)
+
+
+def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
+    inputs = typed("inputs", contents.catalogue.inputs)
+    tables = {
+        "flatfile": _flatfile(contents.table, contents.selection),
+        "inputs": inputs,
+        "rejected": typed("rejected", inputs[inputs["status"] == "rejected"]),
+        "warnings": typed("warnings", contents.warnings),
+        "exclusions": typed("exclusions", contents.selection.exclusions),
+        "waveforms": _waveforms(contents.catalogue.layouts, contents.ingested.places),
+        **contents.analysis.tables,
+    }
+    if contents.montecarlo is not None:
+        tables["montecarlo"] = contents.montecarlo
+    check_accounts(*(tables[name] for name in ("flatfile", "exclusions", "inputs", "rejected")))
+    return tables
+
+
+def _flatfile(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """The described columns, the sources' others, and the measures that a flatfile holds."""
+    described = [column.name for column in SPECS["flatfile"].columns]
+    head = typed("flatfile", table.reindex(columns=described).assign(selected=selection.selected))
+    others, measures = [], []
+    for name in table.columns.difference(described, sort=False):
+        if not (parts := split_column(name)):
+            others.append(name)
+            continue
+        family = parse_measure(parts[0]).family
+        if not family.startswith("HUSID") and (family != "SA" or parts[1] == "rotd50"):
+            measures.append(name)
+    return pd.concat([head, table[others], table[measures]], axis=1)
+
+
+def _waveforms(layouts: Sequence[Layout], places: Mapping[str, Place]) -> pd.DataFrame:
+    rows = []
+    for layout in sorted(layouts, key=lambda layout: layout.record_id):
+        span = layout.span
+        spans = {"h1": (span.first_h1, span.npts), "h2": (span.first_h2, span.npts)} if span else {}
+        for name, t in sorted(layout.traces.items()):
+            stored = (*places[t.digest], t.npts, t.dt, t.digest)
+            header = (t.channel, t.azimuth, t.start)
+            rows.append((layout.record_id, name, *stored, *header, *spans.get(name, (None, None))))
+    columns = [column.name for column in SPECS["waveforms"].columns]
+    return typed("waveforms", pd.DataFrame(rows, columns=columns))
+
+
+def _write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None:
+    """Validate and write a table a part at a time, so that it is never whole in memory."""
+    writer = None
+    try:
+        for frame in frames:
+            validate(name, frame)
+            part = pa.Table.from_pandas(frame, preserve_index=False)
+            if writer is None:
+                # Measured values seldom repeat: trying a dictionary on them only costs time.
+                repeating = [f.name for f in part.schema if not pa.types.is_floating(f.type)]
+                repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
+                path = folder / f"{name}.parquet"
+                writer = pq.ParquetWriter(path, part.schema, use_dictionary=repeating)
+            writer.write_table(part, row_group_size=_ROW_GROUP)
+    finally:
+        if writer is not None:
+            writer.close()
+    if writer is None:
+        _write_table(folder, name, [conform(name, [])])
+
+
+def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:
+    table, inputs = contents.table, contents.catalogue.inputs
+    selected = contents.selection.selected
+    statuses = inputs["status"].value_counts()
+    known = table.reindex(columns=["event_id", "station_id", "simulated"])
+    recorded = identity.recorded_settings(contents.settings)
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "version": version,
+        "parent": parent.version if parent else None,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "key": contents.key,
+        "study": contents.settings.study,
+        "simulated": bool(known["simulated"].astype("boolean").any()),
+        "settings": recorded,
+        "software": identity.software(),
+        "methods": identity.METHODS,
+        "inputs": {
+            "sources": recorded["sources"],
+            "sha256": identity.inputs_hash(inputs),
+            "code": identity.code_hashes(contents.settings),
+        },
+        "segments": contents.ingested.segments,
+        "counts": {
+            "files": len(inputs),
+            "used": statuses.get("used", 0),
+            "duplicates": statuses.get("duplicate", 0),
+            "companions": statuses.get("companion", 0),
+            "rejected": statuses.get("rejected", 0),
+            "records": len(table),
+            "computed": len(contents.catalogue.layouts),
+            "selected": selected.sum(),
+            "excluded": len(table) - selected.sum(),
+            "events": known["event_id"][selected].nunique(),
+            "stations": known["station_id"][selected].nunique(),
+        },
+        "rules": [asdict(rule) for rule in contents.selection.rules],
+        "skipped": [{"name": name, "reason": reason} for name, reason in contents.fitted.skipped],
+        "references": contents.analysis.references,
+        "notes": contents.notes,
+    }
+    return Manifest.model_validate(manifest).model_dump(mode="json", exclude={"files"})

@@ -1,0 +1,112 @@
+"""What changed between two releases."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from husid.store.release import Release
+
+_LARGEST_SHIFTS = 25
+
+
+def compare(old: Release, new: Release) -> dict[str, Any]:
+    """Changes in settings, records, coefficients and correlations, in JSON form."""
+    return {
+        "from": old.version,
+        "to": new.version,
+        "settings": _settings(old.manifest["settings"], new.manifest["settings"]),
+        "records": _records(old, new),
+        "models": {
+            "added": sorted(new.models.keys() - old.models.keys()),
+            "removed": sorted(old.models.keys() - new.models.keys()),
+        },
+        "coefficients": _coefficients(old, new),
+        "correlations": _correlations(old, new),
+    }
+
+
+def _settings(old: Any, new: Any, name: str = "") -> list[dict[str, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            change
+            for key in sorted(old.keys() | new.keys())
+            if name or key not in ("run", "out", "sources")
+            for change in _settings(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
+        ]
+    return [] if old == new else [{"name": name, "old": old, "new": new}]
+
+
+def _records(old: Release, new: Release) -> dict[str, Any]:
+    """A record has changed if its waveforms have, or a value in a column of both flatfiles."""
+    before, after = (_with_digests(release) for release in (old, new))
+    common = before.index.intersection(after.index)
+    rows_before, rows_after = before.index.get_indexer(common), after.index.get_indexer(common)
+    changed = np.zeros(len(common), dtype=bool)
+    by_column: Counter[str] = Counter()
+    for column in before.columns.intersection(after.columns):
+        a, b = before[column].array[rows_before], after[column].array[rows_after]
+        if a.dtype != b.dtype:
+            a, b = a.astype("str"), b.astype("str")
+        equal = pd.array(a == b, dtype="boolean").to_numpy(dtype=bool, na_value=False)
+        differs = ~(equal | (pd.isna(a) & pd.isna(b)))
+        if differs.any():
+            by_column[column] = int(differs.sum())
+            changed |= differs
+    return {
+        "added": sorted(after.index.difference(common)),
+        "removed": sorted(before.index.difference(common)),
+        "changed": sorted(common[changed]),
+        "changed_columns": dict(by_column.most_common()),
+        "added_columns": list(after.columns.difference(before.columns)),
+        "removed_columns": list(before.columns.difference(after.columns)),
+    }
+
+
+def _with_digests(release: Release) -> pd.DataFrame:
+    flatfile = release.table("flatfile").set_index("record_id")
+    traces: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    columns = ["record_id", "component", "digest"]
+    listed = release.table("waveforms", columns)
+    for record_id, component, digest in zip(*(listed[c].tolist() for c in columns), strict=True):
+        traces[record_id].append((component, digest))
+    digests = [str(sorted(traces[record_id])) for record_id in flatfile.index.tolist()]
+    return pd.concat([flatfile, pd.Series(digests, flatfile.index, name="(waveforms)")], axis=1)
+
+
+def _coefficients(old: Release, new: Release) -> list[dict[str, Any]]:
+    """Each parameter's shift, also in standard errors of the older fit."""
+    shifts = []
+    for model in sorted(old.models.keys() & new.models.keys()):
+        before, after = (
+            {**fit.coefficients, **fit.variance} for fit in (old.models[model], new.models[model])
+        )
+        for name in (name for name in after if name in before):
+            a, b = before[name], after[name]
+            se = a.se or b.se
+            in_se = (b.value - a.value) / se if se else None
+            shifts.append(
+                {"model": model, "name": name, "old": a.value, "new": b.value, "shift_se": in_se}
+            )
+    return shifts
+
+
+def _correlations(old: Release, new: Release) -> dict[str, Any]:
+    """Shifts of the total correlation: a summary, and the largest."""
+    pair = ["im_1", "im_2"]
+    before, after = (
+        release.table("correlations", [*pair, "rho"], [("term", "==", "total")])
+        for release in (old, new)
+    )
+    both = before.rename(columns={"rho": "old"}).merge(after.rename(columns={"rho": "new"}))
+    both = both[both["im_1"] < both["im_2"]].dropna()
+    both["shift"] = both["new"] - both["old"]
+    size = both["shift"].abs()
+    largest = both.loc[size[size > 0].nlargest(_LARGEST_SHIFTS).index]
+    return {
+        "pairs": len(both),
+        "mean_abs_shift": float(size.mean()) if len(both) else None,
+        "max_abs_shift": float(size.max()) if len(both) else None,
+        "largest": largest.to_dict("records"),
+    }

@@ -1,0 +1,156 @@
+"""Every table of a release, and its check against that description."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from husid.analysis.tables import SPECS as ANALYSIS_SPECS
+from husid.columns import METADATA, RECORD_ID, Column, TableSpec
+from husid.errors import HusidError
+from husid.ingest.problems import WARNINGS
+from husid.names import FAMILIES, parse_measure, split_column, unit_of
+
+STATUSES = ("used", "duplicate", "companion", "rejected")
+
+_PATH = Column("path", "text", "The file, or archive::member", nullable=False)
+
+_SPECS = (
+    TableSpec(
+        "flatfile",
+        "A row a record. Further columns: <measure>_<component>, <column>_estimated where a "
+        "value was estimated or substituted, and whatever else the sources had",
+        (
+            *METADATA.values(),
+            Column("selected", "flag", "The record passed every rule", nullable=False),
+            Column(
+                "measures_source",
+                "text",
+                "Whether the measures come from the waveforms or from the provider's table",
+                choices=("computed", "provider", "none"),
+                nullable=False,
+            ),
+        ),
+        ("record_id",),
+        open=True,
+    ),
+    TableSpec(
+        "inputs",
+        "A row a source file or member of an archive, with what became of it",
+        (
+            _PATH,
+            Column("sha256", "text", "Hash of the file; of the archive for a member"),
+            Column("size", "integer", "Size of the same file", "bytes", low=0),
+            Column("format", "text", "The format that its content showed"),
+            Column("status", "text", "What became of it", choices=STATUSES, nullable=False),
+            Column("reason", "text", "Why it was not used, or not in full"),
+            Column("record_id", "text", "The record that it belongs to"),
+        ),
+    ),
+    TableSpec(
+        "rejected",
+        "Inputs that could not be used",
+        (_PATH, Column("reason", "text", "The cause and the remedy", nullable=False)),
+    ),
+    WARNINGS,
+    TableSpec(
+        "exclusions",
+        "Every rule that a record failed",
+        (
+            RECORD_ID,
+            Column("rule", "text", "The rule's name", nullable=False),
+            Column("detail", "text", "The value that failed it"),
+        ),
+    ),
+    TableSpec(
+        "waveforms",
+        "Where each trace is in OUT/waveforms",
+        (
+            RECORD_ID,
+            Column("component", "text", "The trace", choices=("h1", "h2", "v"), nullable=False),
+            Column("segment", "text", "The group waveforms/<segment>.zarr", nullable=False),
+            Column("first", "integer", "Its first index in `acceleration`", low=0, nullable=False),
+            Column("npts", "integer", "Its number of samples", low=1, nullable=False),
+            Column("dt", "number", "Time step", "s", low=0, nullable=False),
+            Column("digest", "text", "Checksum of the time step and samples", nullable=False),
+            Column("channel", "text", "The file's name for the component"),
+            Column("azimuth", "number", "Clockwise from north", "degrees"),
+            Column("start", "number", "Time of the first sample since 1970, UTC", "s"),
+            Column("span_first", "integer", "First sample of the horizontals' common span", low=0),
+            Column("span_npts", "integer", "Samples of that span; null without RotD", low=0),
+        ),
+        ("record_id", "component"),
+    ),
+)
+SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS}
+
+_DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "flag": "boolean"}
+
+
+def typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame with just the described columns, in their order and types."""
+    dtypes = {
+        column.name: _DTYPES[column.kind] if column.nullable else _DTYPES[column.kind].lower()
+        for column in SPECS[name].columns
+    }
+    return frame.reindex(columns=list(dtypes)).astype(dtypes)
+
+
+def describe(name: str, present: Iterable[str]) -> list[Column]:
+    """The description of each of a table's columns, measures and flags included."""
+    known = {column.name: column for column in SPECS[name].columns}
+    described = []
+    for column in present:
+        if column in known:
+            described.append(known[column])
+        elif parts := split_column(column):
+            family = FAMILIES.get(parse_measure(parts[0]).family)
+            what = family.description if family else "Significant duration"
+            described.append(Column(column, "number", f"{what}; {parts[1]}", unit_of(parts[0]), 0))
+    return described
+
+
+def validate(name: str, frame: pd.DataFrame) -> None:
+    """Raise unless a table has its described columns, types, bounds and key."""
+    import pandera.pandas as pa
+    from pandera.errors import SchemaError, SchemaErrors
+
+    spec = SPECS[name]
+    kinds = {
+        "text": pd.api.types.is_string_dtype,
+        "number": pd.api.types.is_float_dtype,
+        "integer": pd.api.types.is_integer_dtype,
+        "flag": pd.api.types.is_bool_dtype,
+    }
+    columns = {}
+    for column in spec.columns:
+        is_kind = kinds[column.kind]
+        checks = [pa.Check(lambda s, ok=is_kind: ok(s.dtype), error=f"is {column.kind}")]
+        if column.low is not None:
+            checks.append(pa.Check.ge(column.low))
+        if column.high is not None:
+            checks.append(pa.Check.le(column.high))
+        if column.choices:
+            checks.append(pa.Check.isin(column.choices))
+        columns[column.name] = pa.Column(checks=checks, nullable=column.nullable)
+    schema = pa.DataFrameSchema(columns, unique=list(spec.key) or None, strict=not spec.open)
+    try:
+        schema.validate(frame[[c for c in frame if c in columns or not spec.open]], inplace=True)
+    except (SchemaError, SchemaErrors) as error:
+        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
+    for extra in describe(name, (c for c in frame if c not in columns)):
+        values = frame[extra.name].to_numpy()
+        if values.dtype.kind != "f" or ((values < 0) | (values == float("inf"))).any():
+            raise HusidError(
+                f"{name}.parquet breaks its schema: {extra.name} is negative or not finite"
+            )
+
+
+def check_accounts(
+    flatfile: pd.DataFrame, exclusions: pd.DataFrame, inputs: pd.DataFrame, rejected: pd.DataFrame
+) -> None:
+    """Raise unless every record is selected or excluded, and every rejected file is listed."""
+    excluded = set(exclusions["record_id"])
+    if odd := excluded ^ set(flatfile["record_id"][~flatfile["selected"]]):
+        raise HusidError(f"Record {min(odd)} is not accounted for in exclusions.parquet.")
+    if odd := set(inputs["path"][inputs["status"] == "rejected"]) - set(rejected["path"]):
+        raise HusidError(f"{min(odd)} is not accounted for in rejected.parquet.")

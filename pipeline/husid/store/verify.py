@@ -1,0 +1,144 @@
+"""Checking a release against its checksums and schemas, and its waveforms against the sources."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from husid.errors import HusidError
+from husid.ingest.files import load_bytes, stat_file
+from husid.ingest.reader import read_bytes
+from husid.settings.root import Settings
+from husid.store.cache import Cache
+from husid.store.keys import sha256
+from husid.store.manifest import MANIFEST
+from husid.store.output import Output
+from husid.store.release import Release, load_release, resolve_version
+from husid.store.segments import find_damage, list_segments, relocate, segment_path
+from husid.store.state import load_stamps
+from husid.store.tables import SPECS, check_accounts, validate
+from husid.store.versions import LATEST, list_versions, read_latest, release_path, version_folders
+
+_ROWS_AT_ONCE = 500_000
+# A file browser leaves these in any folder that it shows.
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def check_files(output: Output, release: Release, *, foreign: bool = True) -> Iterator[str]:
+    """Files that are missing or changed and, if asked, those that the manifest does not list."""
+    folder = release_path(release.version)
+    present = {name.removeprefix(f"{folder}/") for name in output.files(folder)}
+    listed = release.manifest["files"]
+    for name, expected in listed.items():
+        if name not in present:
+            yield f"{release.location}/{name} is missing"
+        elif sha256(release.read_bytes(name)) != expected["sha256"]:
+            yield f"{release.location}/{name} differs from its checksum"
+    for name in sorted(present - listed.keys() - {MANIFEST}):
+        if foreign and not name.endswith(_LITTER):
+            yield f"{release.location}/{name} is no part of the release"
+
+
+def check_tables(release: Release) -> Iterator[str]:
+    """Tables that break their schemas, and records or files that are not accounted for."""
+    try:
+        for name in (name for name in release.table_names if name in SPECS):
+            for batch in release.parquet(name).iter_batches(_ROWS_AT_ONCE):
+                validate(name, batch.to_pandas())
+        check_accounts(
+            release.table("flatfile", ["record_id", "selected"]),
+            *(release.table(name) for name in ("exclusions", "inputs", "rejected")),
+        )
+    except HusidError as error:
+        yield f"{release.location}: {error}"
+
+
+def check_waveforms(
+    output: Output, release: Release, known: dict[str, str | None]
+) -> Iterator[str]:
+    """Segments that are lost or corrupt. `known` keeps each one's state for other releases."""
+    traces = release.table("waveforms", ["segment", "digest"])
+    present = traces["segment"].isin(list_segments(output))
+    moved = relocate(output, traces["digest"][~present])
+    lost = traces[~present & ~traces["digest"].isin(moved)]
+    for segment in sorted(set(lost["segment"])):
+        yield f"{output.url(segment_path(segment))} is missing"
+    for segment in sorted({*traces["segment"][present], *(at.segment for at in moved.values())}):
+        if segment not in known:
+            known[segment] = find_damage(output, segment)
+        if cause := known[segment]:
+            yield cause
+
+
+def check_sources(output: Output, release: Release) -> Iterator[str]:
+    """Sources that are gone or changed, and stored traces that no source gives when read again."""
+    settings = Settings.model_validate(release.manifest["settings"])
+    moved_to = {digest: path for path, (_, digest) in load_stamps(Cache(output)).files.items()}
+    inputs = release.table("inputs").dropna(subset="sha256")
+    inputs = inputs[inputs["status"] != "rejected"]
+    paths = defaultdict(list)
+    for path, digest in zip(inputs["path"], inputs["sha256"], strict=True):
+        paths[digest].append(path.partition("::")[0])
+
+    def load(digest: str) -> tuple[str, bytes]:
+        cause = "is gone"
+        for path in filter(None, dict.fromkeys([*paths[digest], moved_to.get(digest)])):
+            try:
+                data = load_bytes(stat_file(path))
+            except (OSError, HusidError):
+                continue
+            if sha256(data) == digest:
+                return path, data
+            cause = "has changed"
+        raise HusidError(f"{paths[digest][0]} {cause} since {release.version} was built")
+
+    unmatched = set(release.table("waveforms", ["digest"])["digest"])
+    inventories: set[bytes] = set()
+    waiting, all_there = list(paths), True
+    for _ in ("without StationXML", "with it"):
+        todo, waiting, xml = waiting, [], sorted(inventories)
+        for digest in todo:
+            try:
+                path, data = load(digest)
+            except HusidError as error:
+                all_there = False
+                yield str(error)
+                continue
+            readings = read_bytes(data, settings.read.for_path(path), settings.flatfiles, xml)
+            unmatched -= {trace.digest for reading in readings for trace in reading.traces}
+            inventories |= {reading.payload for reading in readings if reading.kind == "inventory"}
+            if any("inventories" in reading.depends for reading in readings):
+                waiting.append(digest)
+    if all_there:
+        stored = release.table("waveforms", ["record_id", "component", "digest"])
+        for row in stored[stored["digest"].isin(unmatched)].itertuples():
+            yield f"{row.record_id} {row.component}: the stored samples differ from the source's"
+
+
+def verify_output(
+    output: Output, version: str | None = None, *, sources: bool = False
+) -> dict[str, list[str]]:
+    """All that is wrong with one release or with each, by version.
+
+    Sources are compared with the named release, or else with the latest.
+    """
+    named = resolve_version(output, version)
+    on_record = version_folders(output) if output.is_local else list_versions(output)
+    segments: dict[str, str | None] = {}
+    found: dict[str, list[str]] = {}
+    for name in [named] if version else on_record:
+        try:
+            release = load_release(output, name)
+        except FileNotFoundError:
+            found[name] = [f"{output.url(release_path(name))}/{MANIFEST} is missing"]
+            continue
+        except HusidError as error:
+            found[name] = [str(error)]
+            continue
+        # Files that fail their checksums are not read further.
+        found[name] = list(check_files(output, release)) or [
+            *check_tables(release),
+            *check_waveforms(output, release, segments),
+            *(check_sources(output, release) if sources and name == named else ()),
+        ]
+    if read_latest(output) is None:
+        found[named].append(f"{output.url(LATEST)} is missing or unreadable")
+    return found
