@@ -1,0 +1,147 @@
+"""One component as its file states it, and what the waveform readers share."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, Literal, TypedDict, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from husid.errors import InputError
+
+Block = TypeVar("Block")
+Version = Literal["manual", "provider", "automatic", "raw"]
+"""How a file was processed, best first."""
+
+
+class Origin(TypedDict, total=False):
+    """What a file says of the recording that it is part of. It becomes `Trace.header`.
+
+    Components belong together when they share an event, station, location and sensor. PEER names
+    its events and stations in words (`peer`); other providers use codes. With no event, components
+    belong together when their `window`s, the times of the first and last samples before any pads,
+    overlap. With no station, only the file's name is left. `revised` dates the processing.
+    """
+
+    peer: Literal["west", "east"]
+    event: str
+    date: str
+    network: str
+    station: str
+    location: str
+    sensor: str
+    vertical: bool
+    version: Version
+    revised: float
+    window: list[float]
+
+
+@dataclass
+class Channel:
+    """`unit` and `dt` are None where the file does not state them, and `peak` is the header's.
+
+    Without an `origin["version"]`, the file does not say whether it was processed.
+    """
+
+    values: NDArray[np.floating[Any]]
+    unit: str | None
+    dt: float | None
+    label: str = ""
+    azimuth: float | None = None
+    start: float | None = None
+    peak: float | None = None
+    seed_id: str = ""
+    inventory: bytes = b""
+    origin: Origin = field(default_factory=Origin)
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+Channels = list[Channel | InputError]
+"""The components of a file, with an error in place of each that cannot be read."""
+
+
+class Companion(Exception):
+    """The file is sound, but holds something else than acceleration. The message says what."""
+
+
+def read_each(read: Callable[[Block], Channel], blocks: Iterable[Block]) -> Channels:
+    """Read the blocks of a file one by one, so that a bad component spares the others."""
+    channels: Channels = []
+    companion = None
+    for index, block in enumerate(blocks, 1):
+        try:
+            channels.append(read(block))
+        except InputError as error:
+            channels.append(InputError(f"channel {index}: {error}"))
+        except Companion as other:
+            companion = other
+    if companion and not channels:
+        raise companion
+    return channels
+
+
+def split_blocks(data: bytes, first_line: re.Pattern[bytes]) -> list[list[str]]:
+    """The lines of each part of a file that begins with `first_line`."""
+    starts = [match.start() for match in first_line.finditer(data)]
+    parts = (data[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
+    return [
+        [line.rstrip("\r\x1a") for line in part.decode("latin-1").split("\n")] for part in parts
+    ]
+
+
+def header_text(raw: bytes) -> str:
+    """A header as text. Old files are in a code page, and only names are outside ASCII."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def number(text: str | None) -> float | None:
+    """The finite number that a header value spells, or None."""
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def find_number(pattern: str, text: str) -> float | None:
+    """The number that the first group of `pattern` finds in a header, in any letter case."""
+    match = re.search(pattern, text, re.IGNORECASE)
+    return number(match[1]) if match else None
+
+
+def timestamp(year: int, month: int, day: int, *clock: float) -> float | None:
+    """Seconds since 1970 of a UTC date with its hour, minute and second; None if no such day."""
+    try:
+        midnight = datetime(year, month, day, tzinfo=UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+    seconds = sum(part * size for part, size in zip(clock, (3600, 60, 1), strict=False))
+    return midnight + seconds if 0 <= seconds <= 86401 else None
+
+
+def iso_time(seconds: float | None) -> str | None:
+    """A time in ISO 8601, to the second."""
+    return None if seconds is None else f"{np.datetime64(math.floor(seconds), 's')}"
+
+
+def time_code(seconds: float | None) -> str:
+    """A time as the id of an event that has no other.
+
+    >>> time_code(timestamp(1997, 10, 14, 15, 23, 9.5))
+    '19971014_152309'
+    """
+    return re.sub("[-:]", "", iso_time(seconds) or "").replace("T", "_")
+
+
+def magnitude(moment: float | None, *others: float | None) -> dict[str, Any]:
+    """The moment magnitude, or else the first other one, marked as a substitute."""
+    if moment is not None:
+        return {"mag": moment}
+    other = next((value for value in others if value is not None), None)
+    return {} if other is None else {"mag": other, "mag_estimated": True}

@@ -1,0 +1,164 @@
+"""Give each record its id, so that two different records never share one."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+from typing import Any
+
+import pandas as pd
+
+from husid.formats import identity
+from husid.formats.channel import time_code
+from husid.ingest.assemble import Assembly
+from husid.ingest.group import folded
+from husid.ingest.parts import Part
+
+Description = dict[str, Any]
+_DESCRIBING = ("event_name", "station_name", "event_time")
+_PREFERRED_SENSORS = ("HN", "HG", "HL")
+_LEAST_LIKENESS = 0.5
+
+
+def name_records(
+    assemblies: Sequence[Assembly], tables: Iterable[pd.DataFrame]
+) -> tuple[dict[str, Assembly], list[str]]:
+    """The assemblies that hold a record, by id, and notes on the ids that were in dispute.
+
+    Of records that claim one id, the one that fits it best keeps it. The others, or all where
+    none fits best, get a suffix made from their samples, and so no table's metadata.
+    """
+    wanted = defaultdict(list)
+    for assembly in _without_copies([assembly for assembly in assemblies if assembly.chosen]):
+        wanted[_wanted_id(assembly)].append(assembly)
+    described = _descriptions(tables, list(wanted))
+    named, notes = {}, []
+    for record_id, rivals in sorted(wanted.items()):
+        fits = [_fit(rival, described.get(record_id, {})) for rival in rivals]
+        best = max(fits)
+        keeper = rivals[fits.index(best)] if fits.count(best) == 1 and best[0] >= 0 else None
+        sensors = [_lead(rival).trace.header.get("sensor") for rival in rivals]
+        renamed = {
+            f"{record_id}.{sensor}"
+            if sensor and sensors.count(sensor) == 1 < len(rivals) and not _lead(rival).claim
+            else f"{record_id}~{_fingerprint(rival)}": rival
+            for rival, sensor in zip(rivals, sensors, strict=True)
+            if rival is not keeper
+        }
+        named |= renamed | ({record_id: keeper} if keeper else {})
+        if renamed:
+            why = (
+                f"{len(rivals)} different records claim the id {record_id}"
+                if len(rivals) > 1
+                else f"A table's {record_id} is of another earthquake and station than the files"
+            )
+            kept = "; ".join(f"{_lead(renamed[new]).path} as {new}" for new in sorted(renamed))
+            notes.append(f"{why}. Kept apart, with no table's metadata: {kept}.")
+    return dict(sorted(named.items())), notes
+
+
+def _lead(assembly: Assembly) -> Part:
+    """The component that speaks for a record."""
+    return min(assembly.chosen.values(), key=lambda part: part.anonymous)
+
+
+def _digests(assembly: Assembly) -> list[str]:
+    return sorted(part.trace.digest for part in assembly.chosen.values())
+
+
+def _fingerprint(assembly: Assembly) -> str:
+    header = sorted(_lead(assembly).trace.header.items())
+    return hashlib.sha256(f"{_digests(assembly)}{header}".encode()).hexdigest()[:8]
+
+
+def _without_copies(assemblies: Sequence[Assembly]) -> list[Assembly]:
+    """Leave out what repeats another record's samples, unless it has an identity of its own."""
+    holders: dict[str, list[Assembly]] = defaultdict(list)
+    kept = []
+
+    def order(assembly: Assembly) -> tuple[bool, bool, int, str, str]:
+        lead = _lead(assembly)
+        return lead.anonymous, not lead.claim, -len(assembly.chosen), lead.name, lead.path
+
+    for assembly in sorted(assemblies, key=order):
+        digests, lead = _digests(assembly), _lead(assembly)
+        for holder in holders[digests[0]]:
+            distinct = (lead.claim or not lead.anonymous) and _wanted_id(holder) != _wanted_id(
+                assembly
+            )
+            if not distinct and set(digests) <= set(_digests(holder)):
+                paths = {part.trace.digest: part.path for part in holder.chosen.values()}
+                for part in assembly.chosen.values():
+                    reason = f"the same samples as {paths[part.trace.digest]}"
+                    assembly.leave([part], "duplicate", reason)
+                holder.left_out |= assembly.left_out
+                assembly.chosen = {}
+                break
+        else:
+            kept.append(assembly)
+            for digest in digests:
+                holders[digest].append(assembly)
+    return kept
+
+
+def _wanted_id(assembly: Assembly) -> str:
+    if claim := max(part.claim for part in assembly.parts):
+        return claim
+    lead = _lead(assembly)
+    header = lead.trace.header
+    if lead.anonymous:
+        alone = len({part.path for part in assembly.chosen.values()}) == 1
+        return lead.name if alone else lead.stem or lead.folder.rpartition("/")[2]
+    if "peer" in header:
+        words = (header.get(key, "") for key in ("event", "date", "station", "location"))
+        return ".".join(re.sub(r"[\W_]+", "-", word).strip("-") for word in words if word)
+    starts = [part.trace.header.get("window", [0.0])[0] for part in assembly.parts]
+    event = header.get("event") or time_code(min(starts))
+    return identity.record_id(event, header["network"], header["station"], header["location"])
+
+
+def _descriptions(tables: Iterable[pd.DataFrame], ids: Sequence[str]) -> dict[str, Description]:
+    """What the tables say of the earthquake and the station of each id."""
+    values: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for table in tables:
+        for name in _DESCRIBING:
+            if "record_id" in table and name in table:
+                rows = table.loc[table["record_id"].isin(ids), ["record_id", name]].dropna()
+                for record_id, value in rows.to_numpy(object).tolist():
+                    values[record_id][name].add(value)
+    return {
+        key: {name: min(texts) for name, texts in found.items()} for key, found in values.items()
+    }
+
+
+def _fit(assembly: Assembly, described: Description) -> tuple[int, int, int, int]:
+    """How well a record fits an id; higher is better, and a negative first term forbids it."""
+    lead = _lead(assembly)
+    chosen = assembly.chosen.values()
+    sensor = lead.trace.header.get("sensor")
+    rank = _PREFERRED_SENSORS.index(sensor) if sensor in _PREFERRED_SENSORS else 99
+    agreement = _agreement(lead.trace.metadata, described) if "peer" in lead.trace.header else 0
+    return agreement, sum(bool(part.slot) for part in chosen), min(len(chosen), 2), -rank
+
+
+def _agreement(header: Description, described: Description) -> int:
+    """How many of the two names agree, or -1 where a table clearly describes another record.
+
+    PEER's headers and tables often word one name differently, so one difference proves nothing.
+    """
+    alike = {
+        name: _alike(header[name], described[name])
+        for name in ("event_name", "station_name")
+        if name in header and name in described
+    }
+    if any(alike.values()):
+        return sum(alike.values())
+    years = [str(source.get("event_time"))[:4] for source in (header, described)]
+    other_year = all(map(str.isdecimal, years)) and abs(int(years[0]) - int(years[1])) > 1
+    return -1 if other_year or len(alike) == 2 else 0
+
+
+def _alike(one: str, two: str) -> bool:
+    one, two = folded(one), folded(two)
+    return one in two or two in one or SequenceMatcher(None, one, two).ratio() >= _LEAST_LIKENESS

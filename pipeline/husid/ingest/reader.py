@@ -1,0 +1,168 @@
+"""Tell what some bytes are, and read them. A file's name plays no part."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from husid.encoding import decode
+from husid.errors import InputError
+from husid.formats import archives, plain, stationxml
+from husid.formats.channel import Channels, Companion
+from husid.formats.flatfile import read_flatfile
+from husid.formats.limits import MAX_NESTING
+from husid.formats.reading import Reading
+from husid.formats.registry import BINARY_FORMATS, TEXT_FORMATS
+from husid.ingest.traces import add_trace, depend
+from husid.settings.flatfiles import FlatfileSettings
+from husid.settings.read import ReadOptions
+
+METHOD_VERSION = 1
+"""Raise it when any file would be read differently: cached readings are keyed by it."""
+
+MEMBER_SEPARATOR = "::"
+UNKNOWN_FORMAT = (
+    "not a waveform, flatfile or StationXML that Husid knows; "
+    "convert it, map its columns under [flatfiles], or move it out of the sources"
+)
+_WIDE_TEXT = re.compile(rb"\xff\xfe|\xfe\xff|\0\0\xfe\xff|(?:[\t-~]\0){4}|(?:\0[\t-~]){4}")
+_KNOWN_COMPANIONS = {
+    b"\0\x05\x16\x07": "macOS's notes on a file",
+    b"\0\0\0\x01Bud1": "macOS's notes on a folder",
+    b"%PDF-": "a document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b'{\n  "generator": "husid synth"': "the known model of a simulated database",
+}
+
+
+@dataclass(frozen=True)
+class _Context:
+    options: ReadOptions
+    flatfiles: FlatfileSettings
+    inventories: Sequence[bytes]
+    budget: archives.Budget
+
+
+def read_bytes(
+    data: bytes,
+    options: ReadOptions,
+    flatfiles: FlatfileSettings,
+    inventories: Sequence[bytes] = (),
+) -> list[Reading]:
+    """One reading, or one a member of an archive. Bad data gives a rejection, never an error."""
+    context = _Context(options, flatfiles, inventories, archives.Budget.of(data))
+    try:
+        return list(_readings(data, context, depth=0))
+    except InputError as error:
+        return [Reading("rejected", archives.archive_format(data) or "", reason=str(error))]
+
+
+def _readings(data: bytes, context: _Context, depth: int) -> Iterator[Reading]:
+    kind = archives.archive_format(data)
+    if kind is None:
+        yield _read_file(data, context)
+        return
+    if depth == MAX_NESTING:
+        reason = f"archives are nested past the limit of {MAX_NESTING} levels; unpack them"
+        yield Reading("rejected", kind, reason=reason)
+        return
+    empty = True
+    for name, content in archives.members(data, kind, context.budget):
+        empty = False
+        if isinstance(content, InputError):
+            yield Reading("rejected", kind, member=name, reason=str(content))
+            continue
+        for reading in _readings(content, context, depth + 1):
+            reading.member = MEMBER_SEPARATOR.join(filter(None, (name, reading.member)))
+            yield reading
+    if empty:
+        yield Reading("rejected", kind, reason="an empty archive; download it again")
+
+
+def _read_file(data: bytes, context: _Context) -> Reading:
+    if not data or data.isspace():
+        return Reading("rejected", reason="an empty file; download it again")
+    for name, recognise, read in BINARY_FORMATS:
+        if recognise(data):
+            return _read_waveform(name, partial(read, data), context)
+    text = _narrow(data)
+    for name, recognise, read in TEXT_FORMATS:
+        if recognise(text):
+            return _read_waveform(name, partial(read, text), context)
+    if stationxml.recognise(text):
+        return _read_inventory(text)
+    for opening, what in _KNOWN_COMPANIONS.items():
+        if data.startswith(opening):
+            return Reading("companion", reason=what)
+    return _read_table_or_columns(data, text, context)
+
+
+def _narrow(data: bytes) -> bytes:
+    """Text as the readers expect it. What providers write passes through without a copy."""
+    if _WIDE_TEXT.match(data):
+        data = decode(data).encode(errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if data.find(b"\n", 0, 4096) < 0:
+        data = data.replace(b"\r", b"\n")
+    return data
+
+
+def _read_inventory(text: bytes) -> Reading:
+    try:
+        stationxml.check(text)
+    except ValueError as error:
+        return Reading("rejected", "StationXML", reason=str(error))
+    return Reading("inventory", "StationXML", payload=text)
+
+
+def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Reading:
+    if table := read_flatfile(data, context.flatfiles):
+        return table
+    if plain.recognise(text):
+        read = partial(plain.read, text, context.options.columns)
+        reading = _read_waveform("columns", read, context)
+        depend(reading, "read")
+    else:
+        reading = Reading("rejected", reason=UNKNOWN_FORMAT)
+    # Another mapping of columns could make a table of it.
+    depend(reading, "flatfiles")
+    return reading
+
+
+def _read_waveform(name: str, read: Callable[[], Channels], context: _Context) -> Reading:
+    reading = Reading("waveform", name)
+    faults = []
+    with np.errstate(all="ignore"):
+        try:
+            channels = read()
+        except Companion as other:
+            return Reading("companion", name, reason=str(other))
+        except Exception as error:
+            return Reading("rejected", name, reason=_cause(error))
+        for channel in channels:
+            if isinstance(channel, InputError):
+                faults.append(str(channel))
+                continue
+            try:
+                add_trace(reading, channel, context.options, context.inventories)
+            except Exception as error:
+                which = f"component {channel.label}: " if len(channels) > 1 else ""
+                faults.append(which + _cause(error))
+    if reading.traces:
+        reading.warnings += faults
+    else:
+        reading.kind, reading.reason = "rejected", faults[0] if faults else "it holds no samples"
+    return reading
+
+
+def _cause(error: Exception) -> str:
+    """One bad file never stops a run, whatever a library makes of it."""
+    if isinstance(error, MemoryError | ImportError):
+        raise error  # The machine's fault, which must not be cached as the file's.
+    if isinstance(error, InputError):
+        return str(error)
+    return f"damaged in a way not foreseen ({type(error).__name__}: {error}); download it again"
