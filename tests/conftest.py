@@ -42,3 +42,24 @@ def cli(husid_command):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def simulated_data(tmp_path_factory):
+    """A small simulated database. Tests only read it."""
+    from husid.synthetic.database import write_database
+
+    folder = tmp_path_factory.mktemp("simulated") / "data"
+    write_database(folder, 200)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulated_out(simulated_data):
+    """The output folder of the default study on that database. Tests only read it."""
+    from husid.build.pipeline import build
+    from husid.settings.load import load_settings
+
+    out = simulated_data.with_name("out")
+    build(load_settings(None, {"sources": [str(simulated_data)], "out": str(out)}))
+    return out

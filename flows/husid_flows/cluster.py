@@ -177,7 +177,7 @@ class Cluster(ExitStack):
         except KilledWorker as error:
             raise HusidError(
                 f"{label}: Dask workers died repeatedly on one task, most often for lack of "
-                "memory. Run again with fewer workers or a lower run.batch_mb; finished work is kept."
+                "memory. Run again with fewer workers or a lower run.batch_mb."
             ) from error
         except CancelledError as error:
             raise HusidError(

@@ -137,10 +137,7 @@ class Output:
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """An empty local folder that is removed afterwards; on the output's disk if it has one."""
-        if self.is_local:
-            parent = Path(self._path(STAGING))
-        else:
-            parent = Path(gettempdir())
+        parent = Path(self._path(STAGING) if self.is_local else gettempdir())
         folder = parent / f"husid-{uuid.uuid4().hex}"
         try:
             folder.mkdir(parents=True)
