@@ -1,15 +1,15 @@
 """The `[flatfiles]` section."""
 
 import codecs
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from husid.columns import METADATA
 from husid.errors import UsageError, suggest
-from husid.names import COMPONENTS, FAMILIES, column_name, split_column
+from husid.names import COMPONENTS, FAMILIES, column_name, parse_component, split_column
 from husid.settings.section import Section
-from husid.settings.table_units import conversion, unit_of_column
+from husid.settings.table_terms import LINKS, conversion, unit_of_column
 
 
 class FlatfileSettings(Section):
@@ -23,6 +23,10 @@ class FlatfileSettings(Section):
     `PGA = "cm/s2"` or `z1pt0 = "km"`."""
     codes: dict[str, dict[str, str | bool]] = Field(default_factory=dict)
     """Your codes for a column's values, as in `mechanism = { 1 = "SS", 2 = "NM" }`."""
+    component: Annotated[str, AfterValidator(parse_component)] | None = None
+    """The component of measures whose table states none, as in a column `PGA`."""
+    record_prefix: str = ""
+    """Put before each record_id of your tables: "RSN" where they hold PEER's bare numbers."""
     missing: tuple[str | float, ...] = ()
     """Further values that mean "unknown", beside blanks, NA, NaN, null, -999 and the like."""
     decimal: Literal["auto", ".", ","] = "auto"
@@ -38,8 +42,6 @@ class FlatfileSettings(Section):
     the reverse. Spectra of another damping are always dropped."""
     usable_factor: float = Field(1.25, ge=1)
     """Lowest usable frequency over high-pass corner, where only the corner is given."""
-    rock_vs30: float = Field(450, gt=0)
-    """Vs30 from which a site with no Geomatrix letter is rock; m/s."""
     estimate: bool = True
     """Fill missing predictors with marked estimates and proxies."""
 
@@ -84,11 +86,12 @@ class FlatfileSettings(Section):
 def _our_name(name: str) -> str:
     """The one spelling of a metadata or measure column, or an error with the nearest."""
     folded = name.strip().lower()
-    if folded in METADATA:
+    if folded in METADATA or folded in LINKS:
         return folded
     if parts := split_column(folded.replace("{period}", "1.0")):
         spelt = column_name(*parts)
         return spelt.replace("1.0", "{period}") if "{period}" in folded else spelt
     scalars = [family for family, kind in FAMILIES.items() if kind.axis is None]
     measures = [f"{im}_{part}" for im in (*scalars, "SA({period})") for part in COMPONENTS]
-    raise UsageError(f"Unknown column {name!r}. {suggest(name, [*METADATA, *scalars, *measures])}")
+    valid = [*METADATA, *LINKS, *scalars, *measures]
+    raise UsageError(f"Unknown column {name!r}. {suggest(name, valid)}")

@@ -1,11 +1,23 @@
-"""The units that a table's columns may come in."""
+"""The names and units that a table's columns may come in."""
 
 import math
+import re
 
 from husid.columns import METADATA
 from husid.errors import UsageError, suggest
 from husid.names import FAMILIES, split_column, unit_of
 from husid.units import ACCELERATION_IN_G, G
+
+LINKS = {
+    "file_h1": "text",
+    "file_h2": "text",
+    "file_v": "text",
+    "azimuth_h1": "number",
+    "azimuth_h2": "number",
+    "damping": "number",
+    "ec8_class": "text",
+}
+"""Columns that a table may have besides metadata and measures, and their kinds."""
 
 _DIMENSIONS = (
     {**ACCELERATION_IN_G, "gal": ACCELERATION_IN_G["cm/s2"], "%g": 0.01},
@@ -19,6 +31,23 @@ _SPELLINGS = (
     (" ", ""), ("^", ""), ("**", ""), ("²", "2"), ("sec", "s"), ("/s/s", "/s2"), ("·", "*"),
     ("g-s", "g*s"), ("g.s", "g*s"),
 )  # fmt: skip
+
+
+def header_key(header: str) -> str:
+    """What is left of a header without its letter case, blanks and punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def _spelt(unit: str) -> str:
+    spelt = unit.lower()
+    for old, new in _SPELLINGS:
+        spelt = spelt.replace(old, new)
+    return {"deg": "degrees", "°": "degrees", "rad": "radians"}.get(spelt, spelt)
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` spells a unit that can be converted."""
+    return any(_spelt(text) in units for units in _DIMENSIONS)
 
 
 def unit_of_column(name: str) -> str:
@@ -37,10 +66,7 @@ def conversion(given: str, wanted: str) -> float:
     >>> conversion("km", "m"), round(conversion("cm/sec^2", "g"), 7)
     (1000.0, 0.0010197)
     """
-    spelt = given.lower()
-    for old, new in _SPELLINGS:
-        spelt = spelt.replace(old, new)
-    spelt = {"deg": "degrees", "rad": "radians"}.get(spelt, spelt)
+    spelt = _spelt(given)
     for units in _DIMENSIONS:
         if wanted.lower() in units:
             if spelt not in units:

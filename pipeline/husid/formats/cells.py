@@ -1,0 +1,186 @@
+"""Columns of cells to text, numbers and flags, however they were spelt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from husid.errors import InputError
+from husid.formats.problems import Floats, Mask, Problems, at_rows
+from husid.settings.flatfiles import FlatfileSettings
+
+# fmt: off
+_UNKNOWN = (
+    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "?", ".", "\u2013",
+    "\u2014",
+)
+_FLAGS = {
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "wahr", "vrai", "vero"), 1.0),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "falso"), 0.0),
+}
+# fmt: on
+_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -12345.0)
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+# A number with one mark before exactly three digits reads both ways: 1,234 and 1.234.
+_EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_SHOWS = {
+    ".": r"[-+]?(\d*\.\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(,\d{3}){2,})",
+    ",": r"[-+]?(\d*,\d+([eE][-+]?\d+)?|\d{1,3}(\.\d{3})+,\d*|\d{1,3}(\.\d{3}){2,})",
+}
+
+
+@dataclass
+class Grid:
+    """A table as its file has it. `rows` numbers the rows as a spreadsheet would.
+
+    A column is Arrow text, or numbers where the file has types.
+    """
+
+    headers: list[str]
+    columns: list[pa.ChunkedArray]
+    rows: NDArray[np.int64]
+    problems: Problems = field(default_factory=Problems)
+
+    def keep(self, mask: Mask) -> None:
+        """Drop all other rows."""
+        if not mask.all():
+            self.columns = [column.filter(mask) for column in self.columns]
+            self.rows = self.rows[mask]
+
+
+def trimmed(column: pa.ChunkedArray) -> pd.Series:
+    """Cells as text, less the blanks, quotes and spreadsheet escapes around them."""
+    text = pc.utf8_trim(pc.cast(column, pa.large_string()), " \t\r\n\xa0\u200b\ufeff")
+    series = pd.Series(pd.array(text, dtype="str"))
+    if series.str.startswith(('"', '="', "'")).any():
+        series = series.str.replace(r'^=?"(.*)"$', r"\1", regex=True).str.strip()
+        series = series.str.replace(r"^'([-+=@\d])", r"\1", regex=True)
+    return series
+
+
+@dataclass
+class Cells:
+    """Reads the columns of one grid, with one decimal mark and one set of codes for unknown."""
+
+    grid: Grid
+    settings: FlatfileSettings
+    numeric: Sequence[int]
+    """The columns known to hold numbers, which alone can show the decimal mark."""
+
+    @cached_property
+    def _sentinels(self) -> list[float]:
+        given = pd.to_numeric(pd.Series(self.settings.missing, dtype=object), errors="coerce")
+        return [*_SENTINELS, *given.dropna()]
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the table's numbers show."""
+        if self.settings.decimal != "auto":
+            return {self.settings.decimal}
+        if not any(_has_comma(self.grid.columns[index]) for index in self.numeric):
+            return {"."}
+        return {mark for index in self.numeric for mark in _marks_of(self._digits(index))}
+
+    def text(self, index: int) -> pd.Series:
+        """A column as text, null where it says that the value is unknown."""
+        text = trimmed(self.grid.columns[index])
+        codes = [f"{c:g}" if isinstance(c, float) else c.lower() for c in self.settings.missing]
+        unknown = text.str.lower().isin([*_UNKNOWN, *codes])
+        return text.mask(unknown | text.str.fullmatch(r"-+|-9{3,5}([.,]0*)?|-9[.,]990*[eE]\+0?2"))
+
+    def numbers(self, index: int, name: str) -> Floats:
+        """A column as numbers. A cell that is none is reported, and null."""
+        values, bad = self._parse(index)
+        if bad.any():
+            shown = trimmed(self.grid.columns[index])[bad]
+            self.grid.problems.add(at_rows(self.grid.rows[bad]), name, shown, "not a number")
+        return values
+
+    def flags(self, text: pd.Series, name: str) -> Floats:
+        """Text as 1 and 0. A cell that is neither is reported, and null."""
+        values: Floats = text.str.lower().map(_FLAGS).to_numpy(float)
+        bad = np.isnan(values) & text.notna().to_numpy()
+        self.grid.problems.add(at_rows(self.grid.rows[bad]), name, text[bad], "not true or false")
+        return values
+
+    def inferred(self, index: int) -> Floats | pd.api.extensions.ExtensionArray:
+        """A column of unknown meaning: numbers or flags if all its cells are, otherwise text."""
+        column = self.grid.columns[index]
+        # Leading zeros mark a code, and long digit strings do not survive as floats.
+        coded = _is_text(column) and trimmed(column).str.fullmatch(r"0\d+|\d{16,}").any()
+        if not coded and not pa.types.is_boolean(column.type):
+            try:
+                values, bad = self._parse(index)
+            except InputError:
+                return self.text(index).array
+            if not bad.any():
+                return values
+        text = self.text(index)
+        if text.dropna().str.lower().isin(["true", "false"]).all():
+            return text.str.lower().map(_FLAGS).astype("boolean").array
+        return text.array
+
+    def _digits(self, index: int) -> pd.Series:
+        text = self.text(index).str.replace("^[\u2212\u2013]", "-", regex=True)
+        if text.str.contains("[ '\xa0\u2009\u202f\u2019dD]").any():
+            text = text.str.replace("(\\d)[ '\xa0\u2009\u202f\u2019](\\d{3})", r"\1\2", regex=True)
+            text = text.str.replace(r"([\d.])[dD]([-+]\d+)$", r"\1e\2", regex=True)
+        return text
+
+    def _parse(self, index: int) -> tuple[Floats, Mask]:
+        column = self.grid.columns[index]
+        values = _plain(column) if not _is_text(column) or self._marks == {"."} else None
+        if values is None:
+            text = self._pointed(index)
+            good = text.str.fullmatch(_NUMBER).to_numpy()
+            values = np.asarray(pc.cast(pa.array(text.where(good)), pa.float64()))
+            bad = ~good & text.notna().to_numpy()
+        else:
+            bad = np.zeros(len(values), bool)
+        bad |= np.isinf(values)
+        return np.where(bad | np.isin(values, self._sentinels), np.nan, values), bad
+
+    def _pointed(self, index: int) -> pd.Series:
+        """A column's numbers with decimal points and no thousands marks."""
+        text = self._digits(index)
+        either = text.str.fullmatch(_EITHER)
+        marks = self._marks if len(self._marks) == 1 else _marks_of(text)
+        if len(marks) != 1 and (unclear := either & text.str.contains(",")).any():
+            first = int(unclear.argmax())
+            raise InputError(
+                f"{self.grid.headers[index]} in row {self.grid.rows[first]} is "
+                f"{text[first]!r}, where the comma may mark decimals or thousands; write such "
+                'numbers with a point, or set flatfiles.decimal to "," or "."'
+            )
+        shown = {mark: text.str.fullmatch(pattern) & ~either for mark, pattern in _SHOWS.items()}
+        if (comma := shown[","] | (either & (marks == {","}))).any():
+            text = text.mask(comma, text.str.replace(".", "").str.replace(",", "."))
+        if (point := shown["."] | (either & (marks == {"."}))).any():
+            text = text.mask(point, text.str.replace(",", ""))
+        return text
+
+
+def _is_text(column: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def _has_comma(column: pa.ChunkedArray) -> bool:
+    return _is_text(column) and bool(pc.any(pc.match_substring(column, ",")).as_py())
+
+
+def _plain(column: pa.ChunkedArray) -> Floats | None:
+    """The numbers of a column that needs no mending."""
+    try:
+        return np.asarray(pc.cast(column, pa.float64(), safe=False))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def _marks_of(text: pd.Series) -> set[str]:
+    clear = text[~text.str.fullmatch(_EITHER)]
+    return {mark for mark, pattern in _SHOWS.items() if clear.str.fullmatch(pattern).any()}

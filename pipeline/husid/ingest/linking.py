@@ -1,0 +1,147 @@
+"""One id for each record, earthquake and station, across sources that name them differently."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from husid.formats.problems import Problems
+from husid.ingest.sources import Source
+
+# How far apart two sources may place one earthquake or station before they mean two.
+_SPREADS = {
+    "event_id": {"year": 0.5, "mag": 0.6, "hypo_lat": 1.0, "hypo_lon": 1.0},
+    "station_id": {"sta_lat": 0.1, "sta_lon": 0.1},
+}
+_DISTANCES = ("rrup", "rjb", "repi", "rhypo")
+
+
+def slugs(names: pd.Series) -> pd.Series:
+    """Names without their letter case and punctuation, which differ between a provider's files.
+
+    >>> slugs(pd.Series(["Chi-Chi, Taiwan-04", "CHI-CHI_ Taiwan 04"])).tolist()
+    ['chi-chi-taiwan-04', 'chi-chi-taiwan-04']
+    """
+    distinct = pd.Series(names.dropna().unique(), dtype=object)
+    plain = distinct.str.casefold().str.replace(r"[\W_]+", "-", regex=True).str.strip("-")
+    return names.map(dict(zip(distinct, plain, strict=True))).astype("str").replace("", np.nan)
+
+
+def _years(source: Source) -> pd.Series:
+    return pd.to_numeric(source.text("event_time").str[:4], errors="coerce").astype(float)
+
+
+def _differ(one: pd.Series, other: pd.Series) -> pd.Series:
+    return one.notna() & other.notna() & (one != other)
+
+
+def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
+    """Give `~2` to a row that has the id of another source's record and is plainly not it.
+
+    Plainly means another event name and year or, between tables, another event, station,
+    magnitude and distance. Anything less is a disagreement about one record.
+    """
+    seen = None
+    for source in [sources[-1], *sources[:-1]]:
+        if source.key != "record_id" or source.table.empty:
+            continue
+        facts = pd.DataFrame({"name": slugs(source.text("event_name")), "year": _years(source)})
+        for name in ("event_id", "station_id"):
+            facts[name] = source.text(name).where(np.full(len(facts), source.path is not None))
+        for name in ("mag", *_DISTANCES):
+            facts[name] = source.numbers(name)
+        given = ids = source.table["record_id"]
+        number = 1
+        while seen is not None and (other := _is_other(facts, seen.reindex(ids))).any():
+            number += 1
+            ids = ids.mask(other, given + f"~{number}")
+        if number > 1:
+            moved = (ids != given).to_numpy()
+            source.table = source.table.assign(record_id=ids)
+            problem = "the id of a different record in another source; this one is kept apart"
+            problems.add(source.places(moved), "record_id", given[moved], problem)
+        facts = facts.set_axis(pd.Index(ids))
+        seen = facts if seen is None else seen.combine_first(facts)
+
+
+def _is_other(facts: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
+    known = known.set_axis(facts.index)
+    differs = {name: _differ(facts[name], known[name]) for name in facts}
+    near = ((facts[list(_DISTANCES)] - known[list(_DISTANCES)]).abs() < 0.5).any(axis=1)
+    by_ids = differs["event_id"] & differs["station_id"] & differs["mag"] & ~near
+    other = (differs["name"] & differs["year"]) | by_ids
+    # Two numberings that only happen to overlap also agree here and there by chance.
+    if other.sum() > known.notna().any(axis=1).sum() / 2:
+        return other | differs["event_id"] | differs["station_id"] | differs["name"]
+    return other
+
+
+def link_ids(column: str, sources: Sequence[Source], records: pd.Index) -> pd.Series:
+    """Each record's event_id or station_id.
+
+    A record takes the id of its first source that has one. Records that the better sources lack
+    follow those that share their id in a lesser source, or their name. Failing that, the name
+    is the id.
+    """
+    linked = pd.Series(np.nan, records, dtype="str")
+    described = pd.DataFrame(columns=list(_SPREADS[column]), dtype=float)
+    for number, source in enumerate(sources, start=1):
+        if column not in source.table:
+            continue
+        ids = source.text(column).set_axis(source.table["record_id"]).dropna()
+        known = linked.reindex(ids.index)
+        same = _sole_partners(ids, known)
+        # Where the sources share their numbering, a moved record must not drag its event along.
+        same = same[~same.index.isin(linked) & ~same.isin(ids)]
+        facts = _facts(source, column)
+        gaps = (facts - described.reindex(facts.index)).abs()
+        # Longitudes run to 180 or to 360.
+        apart = (np.minimum(gaps, (gaps - 360).abs()) > pd.Series(_SPREADS[column])).any(axis=1)
+        clashes = facts.index[apart].difference(ids[ids == known])
+        renamed = {**{id_: f"{id_}~{number}" for id_ in clashes}, **same.to_dict()}
+        linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids))
+        facts = facts.rename(index=renamed)
+        described = described.combine_first(facts[~facts.index.duplicated()])
+    return _by_names(column.replace("_id", "_name"), sources, linked)
+
+
+def _facts(source: Source, column: str) -> pd.DataFrame:
+    names = _SPREADS[column]
+    facts = {name: _years(source) if name == "year" else source.numbers(name) for name in names}
+    return pd.DataFrame(facts).groupby(source.text(column)).median()
+
+
+def _sole_partners(keys: pd.Series, ids: pd.Series) -> pd.Series:
+    """The id of each key that occurs with exactly one."""
+    pairs = pd.DataFrame({"key": keys.array, "id": ids.array}).dropna().drop_duplicates()
+    return pairs.drop_duplicates("key", keep=False).set_index("key")["id"]
+
+
+def _by_names(column: str, sources: Sequence[Source], linked: pd.Series) -> pd.Series:
+    named = [source for source in sources if column in source.table]
+    if not named or linked.notna().all():
+        return linked
+    keys = pd.concat([slugs(s.text(column)).set_axis(s.table["record_id"]) for s in named])
+    turn = np.repeat(np.arange(len(named)), [len(source.table) for source in named])
+    if column == "event_name":
+        keys = _dated(keys, sources)
+    for number in range(len(named)):
+        waiting = keys[turn == number].dropna()
+        if linked.reindex(waiting.index).notna().all():
+            continue
+        followed = keys.map(_sole_partners(keys, linked.reindex(keys.index))).astype("str").dropna()
+        linked = linked.fillna(followed[~followed.index.duplicated()]).fillna(waiting)
+    return linked
+
+
+def _dated(keys: pd.Series, sources: Sequence[Source]) -> pd.Series:
+    """Names of events, with the year or the date where one name serves several."""
+    times = pd.concat([s.text("event_time").set_axis(s.table["record_id"]) for s in sources])
+    times = times.dropna().str[:10].sort_values(key=lambda t: -t.str.len(), kind="stable")
+    dates = times[~times.index.duplicated()].reindex(keys.index)
+    several = dates.str[:4].groupby(keys.array).transform("nunique") > 1
+    dated = keys.mask(several & dates.notna(), keys + "-" + dates.str[:4])
+    days = pd.to_datetime(dates, format="%Y-%m-%d", errors="coerce").groupby(dated.array)
+    # Files may give one earthquake its local date or the universal one.
+    apart = days.transform("max") - days.transform("min") > pd.Timedelta(days=1)
+    return dated.mask(apart & dates.notna(), keys + "-" + dates)

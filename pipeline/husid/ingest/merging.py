@@ -1,0 +1,142 @@
+"""One value for each record and column from sources in order of precedence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from husid.columns import METADATA, estimated_flag
+from husid.formats.problems import Mask, Problems
+from husid.ingest.sources import Source
+
+Positions = NDArray[np.intp]
+
+# Differences that rounding explains, as (absolute, relative).
+_ROUNDING = {
+    "mag": (0.0051, 0.0),
+    **dict.fromkeys(("hypo_lat", "hypo_lon", "sta_lat", "sta_lon"), (0.0051, 0.0)),
+    **dict.fromkeys(("lowest_usable_freq", "highpass"), (0.00051, 0.01)),
+    **dict.fromkeys(("rake", "dip", "vs30", "z1pt0"), (0.51, 0.0)),
+}
+_COMPARED_TEXT = ("mechanism", "country", "geomatrix")
+
+
+@dataclass
+class Placed:
+    """A source, and the position of each of its rows among all the records."""
+
+    source: Source
+    at: Positions
+
+
+class Merged(NamedTuple):
+    """A metadata column: numbers and flags as floats, text as objects.
+
+    `origin` is the index of each value's source, and -1 where there is none. A `weak` value is
+    an estimate or an unknown mechanism, and yields to any other.
+    """
+
+    values: NDArray[Any]
+    weak: Mask
+    origin: Positions
+
+
+def conflicts(name: str, one: NDArray[Any], other: NDArray[Any]) -> Mask:
+    """Where two arrays of one column both have a value, and differ by more than rounding."""
+    if one.dtype == object:
+        differ = (one != other) & pd.notna(one) & pd.notna(other) & (name in _COMPARED_TEXT)
+        return np.asarray(differ, bool)
+    default = (0.051, 0.005) if name in METADATA else (0.11 * name.startswith("RSD"), 0.02)
+    absolute, relative = _ROUNDING.get(name, default)
+    gap = np.abs(one - other)
+    if name in ("rake", "hypo_lon", "sta_lon"):
+        gap = np.minimum(gap, np.abs(gap - 360))
+    return np.asarray(gap > absolute + relative * np.abs(other), bool)
+
+
+def merge_metadata(name: str, placed: Sequence[Placed], size: int, problems: Problems) -> Merged:
+    """The first given value of each record, or failing that the first estimate."""
+    text = METADATA[name].kind == "text"
+    values = np.full(size, None, object) if text else np.full(size, np.nan)
+    weak, origin = np.zeros(size, bool), np.full(size, -1)
+    offers = []
+    for index, part in enumerate(placed):
+        if name in part.source.table:
+            column = part.source.text(name) if text else part.source.numbers(name)
+            offered = column.to_numpy(values.dtype, na_value=None if text else np.nan)
+            marked = part.source.numbers(estimated_flag(name)).to_numpy() == 1
+            offers.append((index, offered, marked | (offered == "U" if name == "mechanism" else 0)))
+    if name == "highpass":
+        # The corner of the waveform at hand is the one that limits what is measured on it.
+        offers.sort(key=lambda offer: placed[offer[0]].source.path is not None)
+    for second_pass in (False, True):
+        for index, offered, marked in offers:
+            at = placed[index].at
+            on_offer = pd.notna(offered) & (marked == second_pass)
+            taken = on_offer & (origin[at] < 0)
+            differ = conflicts(name, offered, values[at])
+            _report(name, placed[index], on_offer & differ & (weak[at] == second_pass), problems)
+            if name == "event_time":
+                taken |= _refines(offered, values[at], on_offer & ~taken)
+            values[at[taken]], origin[at[taken]] = offered[taken], index
+            if second_pass:
+                # A source that repeats another's estimate without its mark has not measured it.
+                repeated = ~differ & (index < origin[at]) & (not text)
+                weak[at[on_offer & (taken | repeated)]] = True
+    return Merged(values, weak, origin)
+
+
+def _refines(offered: NDArray[Any], held: NDArray[Any], both: Mask) -> Mask:
+    finer = both.copy()
+    finer[both] = [
+        a != b and a.startswith(b) for a, b in zip(offered[both], held[both], strict=True)
+    ]
+    return finer
+
+
+def _report(name: str, loser: Placed, rows: Mask, problems: Problems) -> None:
+    if rows.any():
+        problem = "disagrees with a source of higher precedence, whose value is used"
+        problems.add(loser.source.places(rows), name, loser.source.table.loc[rows, name], problem)
+
+
+def merge_measures(
+    names: Sequence[str], placed: Sequence[Placed], size: int, problems: Problems
+) -> pd.DataFrame:
+    """The providers' measures, in one block of memory."""
+    block = np.full((len(names), size), np.nan)
+    for part in placed:
+        table = part.source.table
+        first = np.full(len(table), -1)
+        for index, name in enumerate(names):
+            if name in table:
+                offered, held = table[name].to_numpy(float), block[index, part.at]
+                first[conflicts(name, offered, held) & (first < 0)] = index
+                block[index, part.at] = np.where(np.isnan(held), offered, held)
+        # One finding a record: a spectrum that differs does so at a hundred periods.
+        for index in np.unique(first[first >= 0]):
+            _report(names[index], part, first == index, problems)
+    return pd.DataFrame(block.T, columns=list(names), copy=False)
+
+
+def merge_other(name: str, placed: Sequence[Placed], size: int) -> pd.Series:
+    """A column that passes through; as text if the sources disagree on its type."""
+    # What grouping says of the waveforms comes before a table's column of the same name.
+    parts = sorted(placed, key=lambda part: part.source.path is not None)
+    columns = [p.source.table[name].set_axis(p.at) for p in parts if name in p.source.table]
+    columns = [column.dropna() for column in columns if column.notna().any()] or columns[:1]
+    kinds = {column.dtype.kind for column in columns}
+    if kinds <= set("biuf") and kinds != {"b"}:
+        columns = [column.astype(float) for column in columns]
+    elif kinds == {"b"}:
+        columns = [column.astype("boolean") for column in columns]
+    else:
+        columns = [
+            c.astype("str").str.removesuffix(".0") if c.dtype.kind == "f" else c.astype("str")
+            for c in columns
+        ]
+    merged = pd.concat(columns)
+    return merged[~merged.index.duplicated()].reindex(pd.RangeIndex(size))

@@ -1,0 +1,61 @@
+"""Rules that judge a record on its own."""
+
+import numpy as np
+import pandas as pd
+
+from husid.columns import PATH_COLUMNS
+from husid.names import split_column
+from husid.selection.outcome import Mask, NotApplied, Verdict, required, shown
+from husid.settings.selection import AftershockRule, NoiseRule
+
+NOISE_PAIRS = tuple(
+    (f"RSD{interval}_{component}", f"RSDV{interval}_{component}")
+    for interval in ("575", "595")
+    for component in ("geomean",)
+)
+
+
+def _has_any(table: pd.DataFrame, names: list[str]) -> Mask:
+    found = np.zeros(len(table), bool)
+    for name in names:
+        if name in table and not found.all():
+            found |= table[name].notna().to_numpy()
+    return found
+
+
+def judge_usable(table: pd.DataFrame, selected: Mask) -> Verdict:
+    """No model can use a record without an event, a magnitude, a distance and a measure."""
+    needs = {
+        "event": ["event_id"],
+        "magnitude": ["mag"],
+        "distance": [column.name for column in PATH_COLUMNS if column.name != "rx"],
+        "measure": [name for name in table if split_column(name)],
+    }
+    lacks = {need: ~_has_any(table, names) for need, names in needs.items()}
+    failed = np.logical_or.reduce(list(lacks.values()))
+    details = pd.Series("", range(failed.sum()), "str")
+    for need, lacking in lacks.items():
+        details = details.mask(lacking[failed], details + f", no {need}")
+    return Verdict(failed, np.zeros(len(table), bool), details.str.removeprefix(", "))
+
+
+def judge_aftershock(rule: AftershockRule, table: pd.DataFrame, selected: Mask) -> Verdict:
+    """Class 2 events within `crjb` of their mainshock's rupture."""
+    aftershock = required(table, "aftershock")
+    crjb = table.reindex(columns=["crjb"])["crjb"]
+    failed = aftershock.to_numpy(bool, na_value=False) & ~(crjb >= rule.crjb).to_numpy()
+    details = ("an aftershock with crjb " + shown(crjb[failed])).where(
+        crjb[failed].notna(), "an aftershock"
+    )
+    return Verdict(failed, aftershock.isna().to_numpy(), details)
+
+
+def judge_noise(rule: NoiseRule, table: pd.DataFrame, selected: Mask) -> Verdict:
+    """Broadband noise lengthens the duration of acceleration far more than that of velocity."""
+    ratios = [table[a] / table[v] for a, v in NOISE_PAIRS if a in table and v in table]
+    if not any(ratio.count() for ratio in ratios):
+        raise NotApplied("no record has durations of velocity, which come from waveforms")
+    ratio = pd.concat(ratios, axis=1).max(axis=1)
+    failed = (ratio > rule.max_ratio).to_numpy()
+    details = "acceleration lasts " + shown(ratio[failed].round(2)) + " times as long as velocity"
+    return Verdict(failed, ratio.isna().to_numpy(), details)
