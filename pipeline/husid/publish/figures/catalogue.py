@@ -1,0 +1,20 @@
+"""The figures of a release by name, in the order of the report."""
+
+from collections.abc import Callable
+
+from husid.publish.figures import correlations, coverage, ranking, residuals, scaling
+from husid.publish.figures.chart import Chart
+from husid.store.release import Release
+
+FIGURES: dict[str, Callable[[Release], Chart]] = {
+    "magnitude-distance": coverage.magnitude_distance,
+    "map": coverage.station_map,
+    "scaling": scaling.median_scaling,
+    "trends": residuals.residual_trends,
+    "sigma": residuals.sigma_by_magnitude,
+    "correlation-with-sa": correlations.correlation_with_sa,
+    "matrix": correlations.correlation_matrix,
+    "semivariograms": correlations.semivariograms,
+    "montecarlo": correlations.monte_carlo,
+    "ranking": ranking.model_ranking,
+}

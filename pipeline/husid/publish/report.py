@@ -1,0 +1,119 @@
+"""report.html: one file that works offline and says what a release holds."""
+
+import json
+from typing import Any, NamedTuple
+
+import pandas as pd
+from markupsafe import Markup
+
+from husid.fitting.result import Estimate, Fit
+from husid.names import sort_measures
+from husid.parallel import Mapper, serial
+from husid.publish import style
+from husid.publish.cautions import cautions
+from husid.publish.figures.catalogue import FIGURES
+from husid.publish.figures.chart import NoDataError, main_measures
+from husid.publish.templating import render
+from husid.store.release import Release
+
+_MOST_FITS = 8
+_MOST_REJECTED = 20
+_MOST_SHIFTS = 5
+
+
+class Drawn(NamedTuple):
+    """A figure and its caption; without a figure, the caption says why there is none."""
+
+    svg: Markup
+    caption: str
+
+
+def render_report(release: Release, mapper: Mapper = serial) -> str:
+    """The report as HTML. The mapper draws the figures."""
+    jobs = [(release, name) for name in FIGURES]
+    figures = dict(zip(FIGURES, mapper(_draw, jobs, "Drawing"), strict=True))
+    try:
+        main = main_measures(release, extra=("PGA", "PGV", "SA(0.2)", "SA(1.0)"))
+    except NoDataError:
+        main = []
+    summary = release.table("residual_summary", filters=[("reference", "==", True)])
+    ranking = release.table("ranking").sort_values("rank", kind="stable")
+    ranking = ranking[ranking.groupby(["im", "component"]).model.transform("size") > 1]
+    order = sort_measures(fit.im for fit in release.models.values())
+    fits = sorted(release.models.values(), key=lambda fit: order.index(fit.im))
+    return render(
+        "report.html.jinja",
+        manifest=release.manifest,
+        diff=release.diff,
+        shifts=_largest_shifts(release),
+        settings=json.dumps(release.manifest["settings"], indent=1, ensure_ascii=False),
+        cautions=cautions(release),
+        funnel=_funnel(release),
+        rejected=release.table("rejected").head(_MOST_REJECTED).to_dict("records"),
+        fits=[(fit, _parameters(fit)) for fit in fits[:_MOST_FITS]],
+        more_fits=len(fits[_MOST_FITS:]),
+        splits=_rows(summary[summary.im.isin(main)]),
+        repairs=_repairs(release),
+        rankings=[
+            _rows(rows) for _, rows in ranking[ranking.im.isin(main)].groupby(["im", "component"])
+        ],
+        figures=figures,
+        label=style.measure_label,
+    )
+
+
+def _draw(job: tuple[Release, str]) -> Drawn:
+    release, name = job
+    try:
+        with style.house_style():
+            chart = FIGURES[name](release)
+            return Drawn(Markup(style.inline_svg(chart.figure, name)), chart.caption)
+    except NoDataError as reason:
+        return Drawn(Markup(), str(reason))
+    except Exception as error:  # A fault in a picture must not cost the user the release.
+        return Drawn(Markup(), f"This figure could not be drawn: {type(error).__name__}: {error}")
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = table.to_dict("records")
+    return rows
+
+
+def _largest_shifts(release: Release) -> list[dict[str, Any]]:
+    shifts = [each for each in (release.diff or {}).get("coefficients", []) if each["shift_se"]]
+    return sorted(shifts, key=lambda shift: -abs(shift["shift_se"]))[:_MOST_SHIFTS]
+
+
+def _funnel(release: Release) -> list[dict[str, Any]]:
+    """Each rule, with the records that it is the first to exclude and those then left."""
+    failures = release.table("exclusions", ["record_id", "rule"])
+    failed = {rule: set(ids) for rule, ids in failures.groupby("rule").record_id}
+    gone: set[str] = set()
+    steps = []
+    for rule in release.manifest["rules"]:
+        first = failed.get(rule["name"], set()) - gone
+        gone |= first
+        left = release.manifest["counts"]["records"] - len(gone)
+        steps.append({**rule, "first": len(first), "left": left})
+    return steps
+
+
+def _parameters(fit: Fit) -> list[tuple[str, Estimate, dict[str, float] | None]]:
+    estimates = fit.coefficients | fit.variance
+    return [(name, estimate, _interval_bar(estimate)) for name, estimate in estimates.items()]
+
+
+def _interval_bar(estimate: Estimate) -> dict[str, float] | None:
+    """Where an interval's ends, its estimate and the published value lie along a bar, in %."""
+    low, high, published = estimate.ci_low, estimate.ci_high, estimate.published
+    if low is None or high is None or published is None or not low < high:
+        return None
+    reach = max(2 * (high - low), abs(published - estimate.value))
+    points = {"low": low, "high": high, "value": estimate.value, "published": published}
+    return {name: round(50 + 45 * (x - estimate.value) / reach, 1) for name, x in points.items()}
+
+
+def _repairs(release: Release) -> list[dict[str, Any]]:
+    if not release.matrices.sizes.get("term"):
+        return []
+    return _rows(release.matrices.drop_dims(["im_1", "im_2"]).to_dataframe().reset_index())
