@@ -20,8 +20,15 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
     >>> newton_step(np.array([4.0, 1.0]), np.eye(2), np.full(2, -2.0), np.full(2, 2.0)).round(6)
     array([2., 1.])
     """
-    if not len(score):
-        return score
+    free = most > least
+    if not free.any():
+        return np.zeros_like(score)
+    if not free.all():
+        whole = np.zeros_like(score)
+        whole[free] = newton_step(
+            score[free], information[np.ix_(free, free)], least[free], most[free]
+        )
+        return whole
     scale = np.sqrt(np.maximum(np.diag(information), 1e-30))
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
