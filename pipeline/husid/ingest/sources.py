@@ -64,7 +64,7 @@ def ordered_sources(
         key = next(k for k in ("record_id", "event_id", "station_id") if k in reading.table)
         source = Source(path, reading.table, key)
         _drop_repeats(source, problems)
-        _drop_other_spectra(source, settings, measures, problems)
+        _refuse_other_damping(source, measures.damping, problems)
         _drop_misordered_percentiles(source, problems)
         preferred = [fnmatch(path, f"*/{name}") or fnmatch(path, name) for name in settings.prefer]
         rank = ([*preferred, True].index(True), layouts()[reading.format].rank, len(source.table))
@@ -72,7 +72,9 @@ def ordered_sources(
     # Ties go by content, so that renaming a file changes nothing.
     ties = Counter(rank for rank, _ in ranked)
     ranked.sort(key=lambda pair: (pair[0], ties[pair[0]] > 1 and int(_hashes(pair[1].table).sum())))
-    return [*(source for _, source in ranked), _checked_headers(headers, problems)]
+    sources = [source for _, source in ranked]
+    _settle_kind_of_spectra(sources, len(headers) > 0, settings, measures, problems)
+    return [*sources, _checked_headers(headers, problems)]
 
 
 def _hashes(table: pd.DataFrame) -> pd.Series:
@@ -110,37 +112,52 @@ def _drop_repeats(source: Source, problems: Problems) -> None:
     source.table = table.drop(index=extra.index).reset_index(drop=True)
 
 
-def _drop_other_spectra(
-    source: Source, settings: FlatfileSettings, measures: MeasureSettings, problems: Problems
-) -> None:
-    """Refuse spectra that are not what this run measures."""
-    spectra = [name for name in source.table if name.startswith("SA(")]
-    if not spectra:
-        return
-    damping, kind = source.numbers("damping"), source.text("provider_sa")
-    refused = (damping - measures.damping).abs() > 1e-6
-    if refused.any():
+def _spectra(source: Source) -> list[str]:
+    return [name for name in source.table if name.startswith("SA(")]
+
+
+def _drop_spectra(source: Source, rows: pd.Series) -> None:
+    table = source.table
+    names = [name for name in (*_spectra(source), "provider_sa") if name in table]
+    rest = table.drop(columns=names)
+    source.table = rest if rows.all() else pd.concat([rest, table.loc[~rows, names]], axis=1)
+
+
+def _refuse_other_damping(source: Source, wanted: float, problems: Problems) -> None:
+    damping = source.numbers("damping")
+    if _spectra(source) and (refused := (damping - wanted).abs() > 1e-6).any():
         found = " or ".join(f"{100 * value:g}" for value in sorted(damping[refused].unique())[:3])
         problems.warnings.append(
             f"{source.path}: the spectra of {refused.sum():,} records are refused, as their "
-            f"damping is {found} %, not {100 * measures.damping:g} %. Its other columns are used. "
+            f"damping is {found} %, not {100 * wanted:g} %. Its other columns are used. "
             "Supply the table for the right damping, or set measures.damping."
         )
+        _drop_spectra(source, refused)
+
+
+def _settle_kind_of_spectra(
+    sources: Sequence[Source],
+    computed: bool,
+    settings: FlatfileSettings,
+    measures: MeasureSettings,
+    problems: Problems,
+) -> None:
+    """Keep pseudo-acceleration and absolute acceleration from sharing a column unasked."""
     words = {"absolute": "absolute acceleration", "pseudo": "pseudo-acceleration"}
     ours, theirs = sorted(words, reverse=not measures.absolute_acceleration)
-    if (other := (kind == theirs) & ~refused).any():
-        dropped = settings.other_spectra == "drop"
-        fate = "dropped" if dropped else 'used as SA unless flatfiles.other_spectra is "drop"'
-        problems.warnings.append(
-            f"{source.path}: its spectra are {words[theirs]}, not {words[ours]}; the two part at "
-            f"long periods of small earthquakes. They are {fate}."
-        )
-        refused |= other & dropped
-    names = [name for name in (*spectra, "provider_sa") if name in source.table]
-    if refused.all():
-        source.table = source.table.drop(columns=names)
-    elif refused.any():
-        source.table = source.table.assign(**{n: source.table[n].mask(refused) for n in names})
+    others = [(s, s.text("provider_sa") == theirs) for s in sources if _spectra(s)]
+    mixed = computed or not all(other.all() for _, other in others)
+    dropped = {"alone": mixed, "keep": False, "drop": True}[settings.other_spectra]
+    fate = "They are left out" if dropped else "They are used as SA"
+    for source, other in others:
+        if other.any():
+            problems.warnings.append(
+                f"{source.path}: its spectra are {words[theirs]}, not {words[ours]}; the two part "
+                f"at long periods of small earthquakes. {fate} (see flatfiles.other_spectra and "
+                "measures.absolute_acceleration)."
+            )
+            if dropped:
+                _drop_spectra(source, other)
 
 
 def _drop_misordered_percentiles(source: Source, problems: Problems) -> None:

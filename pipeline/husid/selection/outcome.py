@@ -61,6 +61,6 @@ def required(table: pd.DataFrame, name: str) -> pd.Series:
 def shown(values: pd.Series) -> pd.Series:
     """Values as short text for the ledger."""
     if values.dtype.kind == "f":
-        return values.map({value: f"{value:.6g}" for value in values.unique()}).astype("str")
+        return values.map("{:.6g}".format).astype("str")
     text = values.astype("str")
     return text.str.lower() if values.dtype.kind == "b" else text

@@ -8,11 +8,7 @@ from husid.names import split_column
 from husid.selection.outcome import Mask, NotApplied, Verdict, required, shown
 from husid.settings.selection import AftershockRule, NoiseRule
 
-NOISE_PAIRS = tuple(
-    (f"RSD{interval}_{component}", f"RSDV{interval}_{component}")
-    for interval in ("575", "595")
-    for component in ("geomean",)
-)
+NOISE_PAIRS = (("RSD575_geomean", "RSDV575_geomean"), ("RSD595_geomean", "RSDV595_geomean"))
 
 
 def _has_any(table: pd.DataFrame, names: list[str]) -> Mask:
@@ -52,10 +48,13 @@ def judge_aftershock(rule: AftershockRule, table: pd.DataFrame, selected: Mask) 
 
 def judge_noise(rule: NoiseRule, table: pd.DataFrame, selected: Mask) -> Verdict:
     """Broadband noise lengthens the duration of acceleration far more than that of velocity."""
-    ratios = [table[a] / table[v] for a, v in NOISE_PAIRS if a in table and v in table]
-    if not any(ratio.count() for ratio in ratios):
+    short, long = (
+        table[a] / table[v] if a in table and v in table else pd.Series(np.nan, table.index)
+        for a, v in NOISE_PAIRS
+    )
+    blank = (short.isna() & long.isna()).to_numpy()
+    if blank.all():
         raise NotApplied("no record has durations of velocity, which come from waveforms")
-    ratio = pd.concat(ratios, axis=1).max(axis=1)
-    failed = (ratio > rule.max_ratio).to_numpy()
-    details = "acceleration lasts " + shown(ratio[failed].round(2)) + " times as long as velocity"
-    return Verdict(failed, ratio.isna().to_numpy(), details)
+    failed = ((short > rule.ratio_575) | (long > rule.ratio_595)).to_numpy()
+    short, long = shown(short[failed].round(2)), shown(long[failed].round(2))
+    return Verdict(failed, blank, "acceleration over velocity: D5-75 " + short + ", D5-95 " + long)

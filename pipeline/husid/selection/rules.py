@@ -17,7 +17,7 @@ _RULES: dict[str, tuple[Callable[..., Verdict], str, bool]] = {
     ),
     "noise": (
         records.judge_noise,
-        "acceleration lasts at most {max_ratio:g} times as long as velocity",
+        "acceleration over velocity: D5-75 <= {ratio_575:g} and D5-95 <= {ratio_595:g}",
         False,
     ),
     "co_located": (

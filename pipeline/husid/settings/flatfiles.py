@@ -37,9 +37,9 @@ class FlatfileSettings(Section):
     """The sheet of a workbook; by default the first that holds a table of records."""
     prefer: tuple[str, ...] = ()
     """Patterns of file names, as in `"corrections*.csv"`, whose values come before all others."""
-    other_spectra: Literal["keep", "drop"] = "keep"
+    other_spectra: Literal["alone", "keep", "drop"] = "alone"
     """A provider's spectra of absolute acceleration where pseudo-acceleration is measured, or
-    the reverse. Spectra of another damping are always dropped."""
+    the reverse: use them only where there are no others, always, or never."""
     usable_factor: float = Field(1.25, ge=1)
     """Lowest usable frequency over high-pass corner, where only the corner is given."""
     estimate: bool = True

@@ -62,8 +62,10 @@ class AftershockRule(Rule):
 class NoiseRule(Rule):
     """Excludes records whose durations of acceleration and of velocity show noise."""
 
-    max_ratio: float = Field(2.0, gt=1)
-    """Largest ratio of a significant duration of acceleration to that of velocity."""
+    ratio_575: float = Field(2.0, gt=0)
+    """Largest D5-75 of acceleration over that of velocity, as geometric means."""
+    ratio_595: float = Field(1.4, gt=0)
+    """The same for D5-95."""
 
 
 class CoLocatedRule(Rule):
