@@ -72,7 +72,7 @@ def fit(
     }
     given = {name: value for name, value in options.items() if value is not None}
     try:
-        found = fit_form(form, load_table(table), im, **given)
+        found = fit_form(form, load_table(table, warn=warn), im, **given)
     except FitError as error:
         raise FitError(f"{table}: {form} cannot be fitted: {error}.") from error
     if as_json:
@@ -129,7 +129,7 @@ def _show(found: "Fit") -> None:
         )
     if nuts := details.get("nuts"):
         say(
-            f"NUTS: largest R-hat {max(nuts['r_hat'].values()):.3f}, smallest effective sample size "
+            f"NUTS: largest R-hat {max(nuts['r_hat'].values()):.3f}, least effective sample size "
             f"{min(nuts['ess'].values()):.0f}, {nuts['divergences']} divergences"
         )
     if unseen := details.get("cross_validation"):

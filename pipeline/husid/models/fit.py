@@ -12,6 +12,7 @@ from husid.columns import estimated_flag
 from husid.components import Choice, choose_component
 from husid.errors import FitError, UsageError, suggest
 from husid.fitting.result import Fit
+from husid.models.cross_validation import cross_validate
 from husid.models.form import OBSERVED, Form, Job
 from husid.models.forms import get_form
 from husid.models.user_form import user_form
@@ -120,4 +121,5 @@ def _choose(table: pd.DataFrame, im: str, wanted: str, insist: bool) -> Choice:
 
 def run_job(job: Job) -> Fit:
     """Make the fit, and cross-validate it if the settings ask."""
-    return job.form.estimate(job)
+    found = job.form.estimate(job)
+    return cross_validate(job, found) if job.settings.folds and found.converged else found

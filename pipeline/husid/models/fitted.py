@@ -4,7 +4,7 @@ from husid.errors import FitError, InputError
 from husid.fitting.result import Fit
 from husid.models.base import Model
 from husid.models.form import Form
-from husid.models.forms import FORMS
+from husid.models.forms import FORMS, get_form
 from husid.models.user_form import read_source, user_form
 
 
@@ -31,4 +31,4 @@ def _form_of(fit: Fit) -> Form:
             f"{fit.name} has the form {fit.form!r}, which is not known here. "
             "Fit your own form as file.py:function to predict from its stored fit."
         )
-    return FORMS[fit.form]
+    return get_form(fit.form)

@@ -13,14 +13,13 @@ from husid.errors import FitError
 from husid.fitting.ascent import Codes
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Estimate, Fit
-from husid.models.base import Floats, Model
+from husid.models.base import Flags, Floats, Model
 from husid.models.inputs import is_estimated, mechanism_codes, numbers
 from husid.names import parse_measure
 from husid.settings.fit import HORIZONTALS, ModelSettings
 
 Values = Mapping[str, float]
 Columns = Mapping[str, NDArray[Any]]
-Mask = NDArray[np.bool_]
 
 OBSERVED = "observed value"
 """The column of a job's table that holds the measure; no predictor can have this name."""
@@ -29,30 +28,11 @@ _FEW_EVENTS = 15
 
 
 @dataclass(frozen=True)
-class Form:
-    """A functional form with its estimator.
-
-    `parameters` can be fixed. `options` are the settings that it reads beyond the common ones.
-    `extras` names the columns, besides the predictors, that a fit of a measure uses if present.
-    """
-
-    name: str
-    ims: tuple[str, ...]
-    component: str
-    predictors: tuple[str, ...]
-    parameters: Callable[[ModelSettings], Collection[str]]
-    estimate: Callable[["Job"], Fit]
-    model: Callable[[Fit], Model]
-    options: tuple[str, ...] = ("spatial", "crossed")
-    extras: Callable[[str], Collection[str]] | None = None
-
-
-@dataclass(frozen=True)
 class Job:
     """One fit to be made. It holds all that a worker needs, and no other column."""
 
     name: str
-    form: Form
+    form: "Form"
     im: str
     component: str
     settings: ModelSettings
@@ -72,7 +52,7 @@ class Records:
     notes: list[str]
 
 
-def read_columns(table: pd.DataFrame, names: Collection[str]) -> tuple[Columns, dict[str, Mask]]:
+def read_columns(table: pd.DataFrame, names: Collection[str]) -> tuple[Columns, dict[str, Flags]]:
     """Predictors as arrays of numbers or of text, and where each is missing or impossible."""
     columns: dict[str, NDArray[Any]] = {}
     missing = {}
@@ -92,7 +72,7 @@ def read_columns(table: pd.DataFrame, names: Collection[str]) -> tuple[Columns, 
 
 
 def usable_records(
-    job: Job, faults: Mapping[str, Mask] | None = None, *, zeros: bool = False
+    job: Job, faults: Mapping[str, Flags] | None = None, *, zeros: bool = False
 ) -> Records:
     """The rows that have all that the fit needs; notes count the others by their first fault."""
     table = job.table
@@ -138,6 +118,26 @@ def usable_records(
         stations[order],
         [account] if account else [],
     )
+
+
+@dataclass(frozen=True)
+class Form:
+    """A functional form with its estimator.
+
+    `parameters` can be fixed. `options` are the settings that it reads beyond the common ones.
+    `extras` names the columns, besides the predictors, that a fit of a measure uses if present.
+    """
+
+    name: str
+    ims: tuple[str, ...]
+    component: str
+    predictors: tuple[str, ...]
+    parameters: Callable[[ModelSettings], Collection[str]]
+    estimate: Callable[[Job], Fit]
+    model: Callable[[Fit], Model]
+    options: tuple[str, ...] = ("spatial", "crossed")
+    records: Callable[[Job], Records] = usable_records
+    extras: Callable[[str], Collection[str]] | None = None
 
 
 def too_few(events: Codes) -> str | None:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from husid.columns import MECHANISMS
 from husid.fitting.result import Fit
-from husid.models.base import Floats
+from husid.models.base import Flags, Floats
 from husid.models.coefficients import read_coefficients
-from husid.models.form import Columns, Form, Job, Mask, Values, usable_records
+from husid.models.form import Columns, Form, Job, Records, Values, usable_records
 from husid.models.inputs import mechanism_codes
 from husid.models.lognormal import Equation, LognormalModel, fit_equation, lognormal_model, report
 
@@ -47,8 +47,8 @@ EQUATION = Equation(
 )
 
 
-def _unknown_mechanism(table: pd.DataFrame) -> Mask:
-    unknown: Mask = mechanism_codes(table) == MECHANISMS.index("U")
+def _unknown_mechanism(table: pd.DataFrame) -> Flags:
+    unknown: Flags = mechanism_codes(table) == MECHANISMS.index("U")
     return unknown
 
 
@@ -65,15 +65,19 @@ class HuangGalasso2019(LognormalModel):
         if not spatial:
             self.name = f"{self.name}-nonspatial"
 
-    def in_range(self, scenarios: pd.DataFrame) -> Mask:
+    def in_range(self, scenarios: pd.DataFrame) -> Flags:
         return super().in_range(scenarios) & ~_unknown_mechanism(scenarios)
+
+
+def _records(job: Job) -> Records:
+    return usable_records(job, {"no mechanism": _unknown_mechanism(job.table)})
 
 
 def _estimate(job: Job) -> Fit:
     table_1 = _PUBLISHED["spatial" if job.settings.spatial else "independent"]
     published = table_1 if job.im == _IM else {}
     start = published or dict.fromkeys(EQUATION.coefficients, 0.0) | {"b6": table_1["b6"]}
-    records = usable_records(job, {"no mechanism": _unknown_mechanism(job.table)})
+    records = _records(job)
     found, notes = fit_equation(job, records, EQUATION, start)
     return report(job, records, EQUATION, found, published, notes)
 
@@ -86,4 +90,5 @@ FORM = Form(
     parameters=EQUATION.parameters,
     estimate=_estimate,
     model=partial(lognormal_model, EQUATION),
+    records=_records,
 )

@@ -17,13 +17,12 @@ from husid.fitting.logistic import fit_logistic, logistic_loglik
 from husid.fitting.regression import Regression
 from husid.fitting.result import Fit, held, wald
 from husid.fitting.scoring import independent_rows
-from husid.models.base import Floats, Model, Prediction
+from husid.models.base import Flags, Floats, Model, Prediction
 from husid.models.coefficients import read_coefficients
 from husid.models.form import (
     Columns,
     Form,
     Job,
-    Mask,
     Records,
     Values,
     adopt,
@@ -31,30 +30,13 @@ from husid.models.form import (
     too_few,
     usable_records,
 )
-from husid.models.inputs import numbers
+from husid.models.inputs import ROCK_VS30, SITE_COLUMNS, on_soil
 from husid.models.lognormal import Equation, fit_equation, report
 from husid.settings.fit import HORIZONTALS, ModelSettings
 
 _PUBLISHED = read_coefficients("lee_green_2012")
 _IM = "DB(0.05)"
-_SITE_COLUMNS = ("vs30", "site_class", "geomatrix")
 _BETAS = {site: [f"beta{index}_{site}" for index in (1, 2, 3)] for site in ("rock", "soil")}
-_ROCK_VS30 = ModelSettings.model_fields["rock_vs30"].default
-
-
-def _soil(table: pd.DataFrame, rock_vs30: float) -> Floats:
-    """1 for soil and 0 for rock: by Geomatrix letter, else by site class, else by Vs30."""
-    vs30 = numbers(table, "vs30")
-    soil = np.where(vs30 > 0, vs30 < rock_vs30, np.nan)
-    classes = {
-        "site_class": {"ROCK": 0, "SOIL": 1},
-        "geomatrix": {"A": 0, "B": 0, "C": 1, "D": 1, "E": 1},
-    }
-    for name, meanings in classes.items():
-        if name in table:
-            stated = table[name].astype("str").str.strip().str.upper().map(meanings)
-            soil = np.where(stated.notna(), stated.to_numpy(dtype=float, na_value=np.nan), soil)
-    return soil
 
 
 def _nonzero_mean(c: Values, x: Columns) -> Floats:
@@ -97,13 +79,13 @@ class LeeGreen2012(Model):
     citation = "Lee & Green (2012)"
     component = "h1"
     predictors = EQUATION.predictors
-    optional = _SITE_COLUMNS
+    optional = SITE_COLUMNS
 
     def __init__(self, region: Literal["active", "stable"] = "active") -> None:
         if region not in _PUBLISHED:
             raise UsageError(f"Unknown region {region!r}. {suggest(region, _PUBLISHED)}")
         self.measures = (_IM,)
-        self.coefficients, self.rock_vs30 = _PUBLISHED[region], _ROCK_VS30
+        self.coefficients, self.rock_vs30 = _PUBLISHED[region], ROCK_VS30
         self.ranges = {"mag": (5.0 if region == "active" else 4.5, 7.6), "rrup": (0.0, 200.0)}
         if region == "stable":
             self.name = f"{self.name}-stable"
@@ -112,7 +94,7 @@ class LeeGreen2012(Model):
         c = self.coefficients
         x = {
             **read_columns(scenarios, self.predictors)[0],
-            "soil": _soil(scenarios, self.rock_vs30),
+            "soil": on_soil(scenarios, self.rock_vs30),
         }
         mean = _nonzero_mean(c, x)
         ones = np.where(np.isnan(mean), np.nan, 1.0)
@@ -128,12 +110,16 @@ def _model(fit: Fit) -> Model:
     return model
 
 
+def _records(job: Job) -> Records:
+    unclassed = np.isnan(on_soil(job.table, job.settings.rock_vs30))
+    return usable_records(job, {"neither a site class nor vs30": unclassed}, zeros=True)
+
+
 def _estimate(job: Job) -> Fit:
     published = _PUBLISHED["active"] if job.im == _IM else {}
     rock_vs30 = job.settings.rock_vs30
-    unclassed = np.isnan(_soil(job.table, rock_vs30))
-    records = usable_records(job, {"neither a site class nor vs30": unclassed}, zeros=True)
-    x = {**records.columns, "soil": _soil(records.table, rock_vs30)}
+    records = _records(job)
+    x = {**records.columns, "soil": on_soil(records.table, rock_vs30)}
 
     some = records.observed > 0
     events = np.unique(records.events[some], return_inverse=True)[1]
@@ -173,7 +159,7 @@ def _with_logistic(
     found: Regression,
     site: str,
     x: Columns,
-    zero: Mask,
+    zero: Flags,
     fixed: Values,
     published: Values,
     notes: list[str],
@@ -218,7 +204,7 @@ def _parameters(settings: ModelSettings) -> Collection[str]:
 
 
 def _site_columns(im: str) -> Collection[str]:
-    return _SITE_COLUMNS
+    return SITE_COLUMNS
 
 
 FORM = Form(
@@ -230,5 +216,6 @@ FORM = Form(
     estimate=_estimate,
     model=_model,
     options=("crossed", "rock_vs30"),
+    records=_records,
     extras=_site_columns,
 )

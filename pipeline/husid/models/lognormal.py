@@ -105,7 +105,7 @@ def lognormal_model(equation: Equation, fit: Fit) -> Model:
 def fit_equation(
     job: Job, records: Records, equation: Equation, start: Values, response: Floats | None = None
 ) -> tuple[Regression, list[str]]:
-    """Regress the log of the measure, or `response`, with the random terms that the job asks for."""
+    """Regress the log of the measure, or `response`, with the job's random terms."""
     settings, notes = job.settings, []
     stations: Codes | None = None
     if settings.crossed:
