@@ -33,8 +33,8 @@ _STEP = re.compile(
 _BANNER = re.compile(rb"\W*(?:PEER|PACIFIC ENG)[^\n]{0,40}STRONG.MOTION DATA", re.IGNORECASE)
 _SAMPLES = re.compile(rb"[ \t]*[-+]?\.?\d[-+.\dEeDd \t]*\r*\n")
 _WORDS = re.compile(rb"^[ \t]*[^\s\d.+-]", re.MULTILINE)
-_CLOSING = re.compile(rb"\n[ \t]*(?:[*#%/\x1a]|end\b)[^\n]*\s*\Z", re.IGNORECASE)
-_UNIT = re.compile(r"\bUNITS?\s+(?:OF|ARE|IS)\s+\(?([A-Z][A-Z/^*2²]*)", re.IGNORECASE)
+_CLOSING = re.compile(rb"\n[ \t]*(?:[*#%/]|end\b)[^\n]*\s*\Z", re.IGNORECASE)
+_UNIT = re.compile(r"\bUNITS?(?: +(?:OF|ARE|IS) +| *[:=] *)\(?([A-Z][A-Z/^*2²]*)", re.IGNORECASE)
 _OTHER_QUANTITY = re.compile(r"^\W*(VELOCITY|DISPLACEMENT)\s+TIME", re.IGNORECASE | re.MULTILINE)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _DATE = re.compile(

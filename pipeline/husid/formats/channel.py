@@ -87,9 +87,7 @@ def split_blocks(data: bytes, first_line: re.Pattern[bytes]) -> list[list[str]]:
     """The lines of each part of a file that begins with `first_line`."""
     starts = [match.start() for match in first_line.finditer(data)]
     parts = (data[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
-    return [
-        [line.rstrip("\r\x1a") for line in part.decode("latin-1").split("\n")] for part in parts
-    ]
+    return [[line.rstrip("\r") for line in part.decode("latin-1").split("\n")] for part in parts]
 
 
 def header_text(raw: bytes) -> str:

@@ -45,6 +45,6 @@ def write_csv(frame: pd.DataFrame, target: str | os.PathLike[str] | TextIO) -> N
 
 def _cells(column: pd.Series) -> pa.Array:
     if pd.api.types.is_numeric_dtype(column):
-        return pa.array(column, from_pandas=True)
+        return pa.array(column.values, from_pandas=True)
     text = pa.array(column.astype("str"), type=pa.large_string(), from_pandas=True)
     return pc.replace_substring_regex(text, _FORMULA, r"'\1")

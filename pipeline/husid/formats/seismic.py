@@ -132,7 +132,7 @@ def read_sac(data: bytes) -> Channels:
     if header.get("iftype", _SAC_TIME_SERIES) != _SAC_TIME_SERIES or not header.get("leven", True):
         raise InputError("not an evenly sampled time series; give the acceleration")
     channel = seed_channel(trace)
-    if channel.unit is None and (quantity := _SAC_OTHER_QUANTITIES.get(header.get("idep", 0))):
+    if channel.unit is None and (quantity := _SAC_OTHER_QUANTITIES.get(int(header.get("idep", 0)))):
         raise Companion(f"{quantity}; measures are computed from acceleration")
     incidence = header.get("cmpinc")
     # Some writers put SEED's dip in CMPINC, so a label that contradicts it is believed.

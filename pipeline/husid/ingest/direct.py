@@ -11,7 +11,8 @@ import pandas as pd
 
 from husid.errors import InputError, UsageError
 from husid.formats.reading import Reading, SourceFile
-from husid.ingest.catalogue import Catalogue, build_catalogue
+from husid.ingest.account import list_inputs
+from husid.ingest.catalogue import at_most, build_catalogue, catalogue_waveforms
 from husid.ingest.files import FileEntry, find_files, load_bytes
 from husid.ingest.reader import read_bytes
 from husid.measures.record import measure_columns, measure_record
@@ -22,7 +23,6 @@ from husid.settings.measures import MeasureSettings
 from husid.settings.root import Settings
 
 Path = str | os.PathLike[str]
-_MOST_REASONS = 10
 
 
 def read(
@@ -35,6 +35,7 @@ def read(
     """The records in some files, folders or archives, by id, with their samples in g.
 
     `unit` and `dt` (s) fill in only what a file does not state, and `settings` is a husid.toml.
+    Metadata are what the files state; with a flatfile among the paths, what a release would have.
     Each file that cannot be used gives a warning, and finding no record at all is an error.
     """
     return _read_and_warn(_as_list(paths), _settings(settings, read={"unit": unit, "dt": dt}))
@@ -115,10 +116,13 @@ def _read_file(
 def read_records(sources: Sequence[str], settings: Settings) -> tuple[list[Record], list[str]]:
     """The records with waveforms, and what the user should be told of the files."""
     files = read_files(sources, settings, samples=True)
-    catalogue = build_catalogue(files, settings)
-    refusals = rejections(catalogue)
+    if any(reading.kind == "table" for file in files for reading in file.readings):
+        catalogue = build_catalogue(files, settings)
+    else:
+        catalogue = catalogue_waveforms(list_inputs(files), settings.read)
+    refusals = catalogue.rejections()
     if not catalogue.layouts:
-        lines = refusals[:_MOST_REASONS] or [f"{', '.join(sources)}: no acceleration is there."]
+        lines = at_most(refusals) or [f"{', '.join(sources)}: no acceleration is there."]
         raise InputError("\n  ".join(["No record could be read.", *lines]))
     samples = {
         trace.digest: values
@@ -142,12 +146,6 @@ def read_records(sources: Sequence[str], settings: Settings) -> tuple[list[Recor
         for layout, row in zip(catalogue.layouts, described.to_dict("records"), strict=True)
     ]
     return records, [*refusals, *catalogue.notes]
-
-
-def rejections(catalogue: Catalogue) -> list[str]:
-    """A line for each input that could not be used."""
-    rejected = catalogue.inputs[catalogue.inputs["status"] == "rejected"]
-    return list(rejected["path"] + ": " + rejected["reason"] + ".")
 
 
 def measure_records(records: Sequence[Record], settings: MeasureSettings) -> pd.DataFrame:

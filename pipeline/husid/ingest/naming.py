@@ -33,7 +33,8 @@ def name_records(
     for assembly in _without_copies([assembly for assembly in assemblies if assembly.chosen]):
         wanted[_wanted_id(assembly)].append(assembly)
     described = _descriptions(tables, list(wanted))
-    named, notes = {}, []
+    named: dict[str, Assembly] = {}
+    notes = []
     for record_id, rivals in sorted(wanted.items()):
         fits = [_fit(rival, described.get(record_id, {})) for rival in rivals]
         best = max(fits)
@@ -132,14 +133,15 @@ def _descriptions(tables: Iterable[pd.DataFrame], ids: Sequence[str]) -> dict[st
     }
 
 
-def _fit(assembly: Assembly, described: Description) -> tuple[int, int, int, int]:
+def _fit(assembly: Assembly, described: Description) -> tuple[int, ...]:
     """How well a record fits an id; higher is better, and a negative first term forbids it."""
     lead = _lead(assembly)
     chosen = assembly.chosen.values()
     sensor = lead.trace.header.get("sensor")
     rank = _PREFERRED_SENSORS.index(sensor) if sensor in _PREFERRED_SENSORS else 99
     agreement = _agreement(lead.trace.metadata, described) if "peer" in lead.trace.header else 0
-    return agreement, sum(bool(part.slot) for part in chosen), min(len(chosen), 2), -rank
+    numbered = bool(lead.claim) and lead.claim.lower() in lead.name.lower()
+    return agreement, numbered, sum(bool(part.slot) for part in chosen), min(len(chosen), 2), -rank
 
 
 def _agreement(header: Description, described: Description) -> int:

@@ -123,7 +123,11 @@ def make_listing(tables: Iterable[pd.DataFrame]) -> Listing:
                 # PEER's flatfile has SFERN\PEL090.AT2 for what it sends as RSN68_SFERN_PEL090.AT2.
                 if "/" in key:
                     found[f"{record_id.lower()}_{key.replace('/', '_')}"].add((record_id, slot))
-    return {key: min(uses) for key, uses in found.items() if min(uses)[0] == max(uses)[0]}
+    return {
+        key: min(uses) if len(uses) == 1 else (min(uses)[0], "")
+        for key, uses in found.items()
+        if min(uses)[0] == max(uses)[0]
+    }
 
 
 def _key(steps: Iterable[str]) -> str:

@@ -37,7 +37,7 @@ def apply_inventory(channel: Channel, inventories: Sequence[bytes], options: Rea
     if channel.unit != "counts":
         return
     sensitivity = response and response.instrument_sensitivity
-    if not (sensitivity and sensitivity.value):
+    if not (response and sensitivity and sensitivity.value):
         raise InputError(
             f"the samples are counts, and no StationXML has the response of {channel.seed_id} "
             "at that time; add that file to the sources"

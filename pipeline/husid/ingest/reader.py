@@ -12,7 +12,6 @@ from husid.encoding import decode
 from husid.errors import InputError
 from husid.formats import archives, plain, stationxml
 from husid.formats.channel import Channels, Companion
-from husid.formats.flatfile import read_flatfile
 from husid.formats.limits import MAX_NESTING
 from husid.formats.reading import Reading
 from husid.formats.registry import BINARY_FORMATS, TEXT_FORMATS
@@ -105,7 +104,7 @@ def _narrow(data: bytes) -> bytes:
     """Text as the readers expect it. What providers write passes through without a copy."""
     if _WIDE_TEXT.match(data):
         data = decode(data).encode(errors="replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if data.find(b"\n", 0, 4096) < 0:
         data = data.replace(b"\r", b"\n")
     return data
@@ -120,8 +119,13 @@ def _read_inventory(text: bytes) -> Reading:
 
 
 def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Reading:
-    if table := read_flatfile(data, context.flatfiles):
-        return table
+    from husid.formats.flatfile import read_flatfile
+
+    try:
+        if table := read_flatfile(data, context.flatfiles):
+            return table
+    except Exception as error:
+        return Reading("rejected", "table", reason=_cause(error), depends=["flatfiles"])
     if plain.recognise(text):
         read = partial(plain.read, text, context.options.columns)
         reading = _read_waveform("columns", read, context)

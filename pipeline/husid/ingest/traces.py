@@ -18,6 +18,7 @@ _SHORTEST_STEP, _LONGEST_STEP = 1e-5, 1.0
 # Ratios of the samples' peak to the header's. Providers round theirs, and some state the raw one.
 _PEAK_WARNING, _PEAK_REFUSAL = 1.02, 1.25
 _PEAK_ROUNDING_G = 1e-5
+_UNKNOWN_NUMBERS = (-999.0, -9999.0, -12345.0)
 
 
 def add_trace(
@@ -29,7 +30,8 @@ def add_trace(
         depend(reading, "read")
     if channel.seed_id:
         depend(reading, "inventories")
-    peak = _checked_peak(channel)
+    low, high = _checked_range(channel)
+    peak = max(-low, high)
     dt = _fill_in(channel, options)
     if channel.seed_id:
         apply_inventory(channel, [channel.inventory] if channel.inventory else inventories, options)
@@ -50,13 +52,11 @@ def add_trace(
     filtered = options.process is not False if version == "raw" else not version and options.process
     if filtered:
         band_pass(channel, dt, options)
+    elif low * high > 0 and not channel.seed_id:
+        reading.warnings.append("its samples never change sign: it has an offset, or is no motion")
     values = channel.values if to_g == 1 else np.multiply(channel.values, to_g, dtype=np.float64)
     samples = np.ascontiguousarray(values, dtype=np.float32)
-    metadata = {
-        name: value
-        for name, value in channel.metadata.items()
-        if value is not None and value != "" and (type(value) is not float or math.isfinite(value))
-    }
+    metadata = {name: value for name, value in channel.metadata.items() if _is_known(value)}
     metadata["processing"] = "husid" if filtered else version or "unstated"
     trace = Trace(
         digest_of(samples, dt),
@@ -78,7 +78,13 @@ def depend(reading: Reading, dependency: Dependency) -> None:
         reading.depends.append(dependency)
 
 
-def _checked_peak(channel: Channel) -> float:
+def _is_known(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value) and value not in _UNKNOWN_NUMBERS
+    return value is not None and value != ""
+
+
+def _checked_range(channel: Channel) -> tuple[float, float]:
     values = channel.values
     check_samples(values.size)
     if values.size < 2:
@@ -89,7 +95,7 @@ def _checked_peak(channel: Channel) -> float:
         raise InputError(f"sample {first:,} is not finite (NaN or infinity); mend or replace it")
     if low == high and (high == 0 or channel.origin.get("version") == "raw"):
         raise InputError("a dead channel: its samples never change; leave it out")
-    return max(-low, high)
+    return low, high
 
 
 def _fill_in(channel: Channel, options: ReadOptions) -> float:
