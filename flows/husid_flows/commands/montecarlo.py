@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from husid.errors import UsageError
 from husid_flows.terminal import AsJson, print_json, print_table, say
 
 
@@ -52,8 +51,6 @@ def montecarlo(
     from husid.settings.load import load_settings
     from husid.settings.montecarlo import MonteCarloSettings
 
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UsageError(f"{plot}: a plot's name ends in .png, .svg or .pdf.")
     fields = MonteCarloSettings.model_fields
     section = {name: options[name] for name in fields if name in options}
     section |= {name: [item.upper() for item in _items(options[name])] for name in SWEPT}
@@ -67,10 +64,10 @@ def montecarlo(
         write_csv(table, out)
     if plot:
         from husid.publish.montecarlo_plot import montecarlo_figure
-        from husid.publish.style import house_style, to_bytes
+        from husid.publish.style import house_style, save
 
         with house_style():
-            plot.write_bytes(to_bytes(montecarlo_figure(table), plot.suffix[1:].lower(), "study"))
+            save(montecarlo_figure(table), plot)
 
     held = [name for name in SWEPT if table[name].notna().all()]
     rows = table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,7 +1,9 @@
 """One measure against all of its models: the work that is handed to a worker."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,39 +48,56 @@ class Comparison:
     notes: list[tuple[str, str]] = field(default_factory=list)
 
 
+class _Bound(NamedTuple):
+    """A model on the job's records: what holds for all of its measures."""
+
+    model: Model
+    predict: Callable[[str], Prediction]
+    known: dict[str, Flags]
+    inside: Flags
+
+
 def compare(job: Job) -> Comparison:
     """Residuals, diagnostics and ranking of each task of a job."""
     result, bins = Comparison(), diagnostics.bin_predictors(job.records.scenarios)
+
+    @cache
+    def bind(model: Model) -> _Bound:
+        scenarios = job.records.scenarios
+        known = {name: scenarios[name].notna().to_numpy() for name in model.predictors}
+        return _Bound(model, model.bind(scenarios), known, model.in_range(scenarios))
+
     for task in job.tasks:
         usable = {}
         for model in map(get_model, task.models):
-            if found := _compare_model(model, task, job, bins, result):
+            if found := _compare_model(bind(model), task, job, bins, result):
                 usable[model] = found
+        if others := [model for model in usable if _differs(model.component, task.component)]:
+            result.notes.append((task.im, _mismatch(others, task.component)))
         _rank(usable, task, job.records, result)
     return result
 
 
 def _compare_model(
-    model: Model, task: Task, job: Job, bins: diagnostics.Bins, result: Comparison
+    bound: _Bound, task: Task, job: Job, bins: diagnostics.Bins, result: Comparison
 ) -> tuple[Prediction, Flags] | None:
     """Add one model's residuals to the result; give its prediction and the records it covers."""
 
     def note(text: str) -> None:
         result.notes.append((task.im, text))
 
-    scenarios, present = job.records.scenarios, np.isfinite(task.observed)
-    known = scenarios[list(model.predictors)].notna()
+    model, predict, known, inside = bound
+    present = np.isfinite(task.observed)
     if lacking := [name for name in model.predictors if not known[name][present].any()]:
         note(f"{model.name} is left out, as no record has {', '.join(lacking)}")
         return None
     # Blank predictors run through the equations as NaN, and their rows are dropped below.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        prediction = model.predict(task.im, scenarios)
-    covered = present & known.all(axis=1).to_numpy() & np.isfinite(prediction.mean)
-    covered &= prediction.sigma > 0
+        prediction = predict(task.im)
+    made = np.isfinite(prediction.mean) & (prediction.sigma > 0)
+    covered = np.logical_and.reduce([present, made, *known.values()])
     if (present & ~covered).any():
         note(f"{model.name} has no prediction for some records, which it leaves out")
-    inside = model.in_range(scenarios)
     if job.settings.in_range_only:
         covered &= inside
     rows = np.flatnonzero(covered & (task.observed > 0))
@@ -95,11 +114,8 @@ def _compare_model(
         rows,
         task.observed[rows],
         used,
-        crossed=job.settings.partition == "crossed",
+        job.settings.partition,
     )
-    mismatch = _differs(model.component, task.component)
-    if mismatch:
-        note(f"{model.name} is of the {model.component} component; the data's is {task.component}")
     if not split.converged:
         note(f"the split of the residuals of {model.name} did not converge")
     for text in split.notes:
@@ -110,10 +126,12 @@ def _compare_model(
         _summary(residuals, split, job.records)
         | {
             "model_component": model.component,
-            "component_mismatch": mismatch,
+            "component_mismatch": _differs(model.component, task.component),
             "in_sample": model.in_sample,
             "n_zero": int((covered & (task.observed == 0)).sum()),
             "n_out_of_range": int((~inside[rows]).sum()),
+            "model_tau": root_mean_square(used.tau),
+            "model_phi": root_mean_square(used.phi),
             "model_sigma": root_mean_square(used.sigma),
         }
     )
@@ -128,6 +146,14 @@ def _differs(predicted: str, observed: str) -> bool:
     return predicted != observed and not {predicted, observed} <= set(SINGLE_HORIZONTALS)
 
 
+def _mismatch(models: list[Model], component: str) -> str:
+    names = defaultdict(list)
+    for model in models:
+        names[model.component].append(model.name)
+    listed = " and ".join(f"{theirs} ({', '.join(names[theirs])})" for theirs in names)
+    return f"the data's component is {component}, but models predict {listed}"
+
+
 def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, Any]:
     separate, n_events = diagnostics.separates_events(residuals), len(split.events.ids)
     stations = np.bincount(records.stations[residuals.rows])[: records.n_stations]
@@ -138,14 +164,14 @@ def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, 
         "n_records": n_records,
         "n_events": n_events,
         "n_stations": np.count_nonzero(stations),
-        "bias": split.bias,
+        "bias": residuals.bias,
         "tau": split.tau if separate else np.nan,
         "phi": split.phi if n_records > n_events else np.nan,
         "phi_s2s": np.nan if split.phi_s2s is None else split.phi_s2s,
         "phi_ss": np.nan if split.phi_ss is None else split.phi_ss,
         "sigma": np.hypot(split.tau, split.phi) if n_events > 1 else np.nan,
         "converged": split.converged,
-        **diagnostics.normality(split),
+        **diagnostics.normality(residuals.terms(records)["dW_es"], residuals.events.terms),
     }
 
 

@@ -99,6 +99,8 @@ def correlate(
         "dB_e": result(between, between_draws, few_events),
         "dW_es": result(within, within_draws, few_events),
     }
+    if n_events == 1:  # its term is in the bias, so nothing is known of the total
+        del terms["total"]
     del between_draws, within_draws, total_draws
     if any(residuals.stations is not None for residuals in references):
         site, draws = estimate("dS2S_s", np.arange(records.n_stations))
@@ -122,7 +124,7 @@ def combine(
 def correlation_table(ims: Sequence[str], term: str, found: Correlation) -> pd.DataFrame:
     """A row for each ordered pair of different measures that has a correlation."""
     pairs = np.nonzero(np.isfinite(found.rho) & ~np.eye(len(ims), dtype=bool))
-    first, second = (np.array(ims)[index] for index in pairs)
+    first, second = (pd.array(ims, "str").take(index) for index in pairs)
     columns = {name: matrix[pairs] for name, matrix in found._asdict().items()}
     low, high = fisher_interval(columns["rho"], columns["n"])
     return pd.DataFrame(columns).assign(

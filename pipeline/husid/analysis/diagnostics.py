@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
-from scipy.stats import normaltest
 
 from husid.analysis.residuals import Codes, Records, Residuals, by_record
-from husid.fitting.effects import Split
 from husid.models.base import Floats, Prediction
 from husid.models.inputs import numbers
 
@@ -100,23 +98,24 @@ def separates_events(residuals: Residuals) -> bool:
     return 1 < len(residuals.events.ids) < len(residuals.rows)
 
 
-def normality(split: Split) -> dict[str, Any]:
+def normality(within: Floats, between: Floats) -> dict[str, Any]:
     """The shape of the within-event terms, and tests of them and of the event terms."""
-    centred = split.dW_es - split.dW_es.mean()
-    squared = centred**2
-    variance = squared.mean() if len(centred) > 3 and centred.any() else np.nan
+    skewness, kurtosis, p = _jarque_bera(within)
     return {
-        "skewness": (squared * centred).mean() / variance**1.5,
-        "excess_kurtosis": (squared**2).mean() / variance**2 - 3,
-        "normality_p": _normality_p(split.dW_es),
-        "event_normality_p": _normality_p(split.events.terms),
+        "skewness": skewness,
+        "excess_kurtosis": kurtosis,
+        "normality_p": p,
+        "event_normality_p": _jarque_bera(between)[2],
     }
 
 
-def _normality_p(values: Floats) -> float:
+def _jarque_bera(values: Floats) -> tuple[float, float, float]:
+    """Skewness, excess kurtosis and p-value. Importing scipy.stats costs each worker a second."""
     if len(values) < _FEWEST_FOR_NORMALITY or np.ptp(values) < 1e-9:
-        return np.nan
-    return float(normaltest(values).pvalue)
+        return np.nan, np.nan, np.nan
+    z = (values - values.mean()) / values.std()
+    skewness, kurtosis = np.mean(z * z * z), np.mean(np.square(z * z)) - 3
+    return skewness, kurtosis, np.exp(-len(z) / 12 * (skewness**2 + kurtosis**2 / 4))
 
 
 def _occupied(codes: Codes, edges: Floats) -> tuple[Codes, Codes]:

@@ -1,11 +1,15 @@
 """Residuals as the rows of the published tables. `labels` has each record's ids and predictors."""
 
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
-from husid.analysis.residuals import Records, Residuals
+from husid.analysis.residuals import Codes, Records, Residuals
+from husid.analysis.tables import conform
+from husid.fitting.effects import Levels
 from husid.models.base import Floats, from_scale, to_scale
 from husid.models.correlations import CORRELATIONS, published_correlation
 from husid.names import interval_of
@@ -16,40 +20,29 @@ def residual_frame(
 ) -> pd.DataFrame:
     """A row a record."""
     mean = to_scale(observed, residuals.scale) - residuals.total
-    return labels.take(residuals.rows).assign(
-        **_constant(residuals.key | {"scale": residuals.scale}, len(observed)),
-        observed=observed,
-        median=from_scale(mean, residuals.scale),
-        total=residuals.total,
-        bias=residuals.bias,
+    columns = {
+        **_taken(labels, residuals.rows),
+        **_repeated([residuals.key | {"scale": residuals.scale}], [len(observed)]),
+        "observed": observed,
+        "median": from_scale(mean, residuals.scale),
+        "total": residuals.total,
+        "bias": residuals.bias,
         **residuals.terms(records),
-        sigma=residuals.sigma,
-    )
+        "sigma": residuals.sigma,
+    }
+    return conform("residuals", [pd.DataFrame(columns, copy=False)])
 
 
-def event_frame(residuals: Residuals, records: Records, labels: pd.DataFrame) -> pd.DataFrame:
-    """A row an event."""
-    first = residuals.rows[first_of_each(records.events[residuals.rows])]
-    events = residuals.events
-    return (
-        labels[["event_id", "mag", "ztor"]]
-        .take(first)
-        .assign(**_constant(residuals.key, len(first)))
-        .assign(n_records=events.counts, dB_e=events.terms, se=events.se)
-    )
+def event_frame(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
+    """A row an event, model and measure."""
+    sets = [(residuals, residuals.events) for residuals in found]
+    return _level_frame(sets, records.events, labels[["event_id", "mag", "ztor"]], "dB_e")
 
 
-def site_frame(residuals: Residuals, records: Records, labels: pd.DataFrame) -> pd.DataFrame:
-    """A row a station that has an id."""
-    if (sites := residuals.stations) is None:
-        return pd.DataFrame()
-    first = residuals.rows[first_of_each(records.stations[residuals.rows])]
-    return (
-        labels[["station_id", "vs30"]]
-        .take(first)
-        .assign(**_constant(residuals.key, len(first)))
-        .assign(n_records=sites.counts, dS2S_s=sites.terms, se=sites.se)
-    )[sites.ids < records.n_stations]
+def site_frame(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
+    """A row a station, model and measure."""
+    sets = [(residuals, residuals.stations) for residuals in found if residuals.stations]
+    return _level_frame(sets, records.stations, labels[["station_id", "vs30"]], "dS2S_s")
 
 
 def published_frame(ims: Sequence[str]) -> pd.DataFrame:
@@ -64,6 +57,28 @@ def published_frame(ims: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["source", "im_1", "im_2", "rho"])
 
 
-def _constant(texts: dict[str, str], length: int) -> dict[str, object]:
-    """Repeated text, made in Arrow: assigning a str converts it anew for every row."""
-    return {name: pd.array([text], dtype="str").repeat(length) for name, text in texts.items()}
+def _level_frame(
+    sets: Sequence[tuple[Residuals, Levels]], codes: Codes, labels: pd.DataFrame, term: str
+) -> pd.DataFrame:
+    """The levels that have an id, which is the first column of `labels`."""
+    if not sets:
+        return pd.DataFrame()
+    first = np.concatenate([each.rows[first_of_each(codes[each.rows])] for each, _ in sets])
+    columns = {
+        **_taken(labels, first),
+        **_repeated([each.key for each, _ in sets], [len(levels.ids) for _, levels in sets]),
+        "n_records": np.concatenate([levels.counts for _, levels in sets]),
+        term: np.concatenate([levels.terms for _, levels in sets]),
+        "se": np.concatenate([levels.se for _, levels in sets]),
+    }
+    return pd.DataFrame(columns, copy=False).dropna(subset=labels.columns[0])
+
+
+def _taken(labels: pd.DataFrame, rows: Any) -> dict[str, Any]:
+    return {name: column.array.take(rows) for name, column in labels.items()}
+
+
+def _repeated(texts: Sequence[dict[str, str]], lengths: Sequence[int]) -> dict[str, Any]:
+    """Runs of text, copied within Arrow: from Python strings, each row is converted anew."""
+    index = np.repeat(np.arange(len(texts)), lengths)
+    return {name: pd.array([row[name] for row in texts], "str").take(index) for name in texts[0]}

@@ -4,7 +4,8 @@ These are correlations of the values themselves, which share a magnitude and a d
 not the correlations of residuals.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -108,10 +109,14 @@ def _round(
     first, second = rng.standard_normal((2, settings.draws))
     both = settings.scatter in ("independent", "correlated")
 
-    def values(model: Model, im: str, epsilon: Floats, *, scattered: bool) -> Floats:
+    @cache
+    def bind(model: Model) -> Callable[[str], Prediction]:
         if absent := [name for name in model.predictors if name not in scenarios]:
             raise UsageError(f"{model.name} needs {absent[0]}, which the study does not draw.")
-        prediction = model.predict(im, scenarios)
+        return model.bind(scenarios)
+
+    def values(model: Model, im: str, epsilon: Floats, *, scattered: bool) -> Floats:
+        prediction = bind(model)(im)
         drawn = _draw(prediction, epsilon) if scattered else prediction.median
         return drawn if settings.values == "linear" else np.log(np.where(drawn > 0, drawn, np.nan))
 

@@ -53,7 +53,7 @@ def partition(table: pd.DataFrame, column: str, *, by_station: bool = True) -> P
     notes = []
     used = np.isfinite(total) & table["event_id"].notna()
     if not used.all():
-        notes.append(f"{(~used).sum():,} rows lack {column} or an event_id and are left out.")
+        notes.append(f"{(~used).sum():,} of {len(used):,} rows lack {column} or event_id.")
     if by_station and "station_id" not in table:
         notes.append("There is no station_id column, so the split is by event alone.")
     split = split_residuals(

@@ -14,7 +14,7 @@ from husid.fitting.result import Fit
 from husid.models.base import Floats, Model
 from husid.models.inputs import numbers
 from husid.models.registry import PUBLISHED, get_model
-from husid.names import column_name, parse_measure, sort_measures
+from husid.names import column_name, interval_of, parse_measure, sort_measures, try_measure
 from husid.settings.analysis import AnalysisSettings
 from husid.settings.fit import HORIZONTALS
 from husid.settings.measures import MeasureSettings
@@ -33,6 +33,27 @@ class Plan:
     notes: list[tuple[str, str]] = field(default_factory=list)
 
 
+def with_intervals(table: pd.DataFrame, ims: Sequence[str]) -> pd.DataFrame:
+    """The table with those significant durations that it has only as Husid times."""
+    columns = {}
+    for im, (start, end) in ((im, ends) for im in ims if (ends := interval_of(im))):
+        h1, h2, v = (
+            numbers(table, f"HUSID({end})_{part}") - numbers(table, f"HUSID({start})_{part}")
+            for part in ("h1", "h2", "v")
+        )
+        parts = {
+            "h1": h1,
+            "h2": h2,
+            "v": v,
+            "geomean": np.sqrt(h1 * h2),
+            "larger": np.maximum(h1, h2),
+        }
+        for component, values in parts.items():
+            if column_name(im, component) not in table and np.isfinite(values).any():
+                columns[column_name(im, component)] = values
+    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1) if columns else table
+
+
 def make_plan(
     table: pd.DataFrame,
     rows: Codes,
@@ -43,6 +64,11 @@ def make_plan(
     """The work on these rows of the table."""
     plan, present = Plan(), measures_in(table)
     wanted = [im for im in present if {im, parse_measure(im).family} & set(settings.ims)]
+    usual = AnalysisSettings().ims
+    asked = [im for im in settings.ims if im not in usual and try_measure(im)]
+    plan.notes += [(im, "no record has it") for im in asked if im not in present]
+    absolute = spectra.absolute_acceleration or "absolute" in set(table.get("provider_sa", ()))
+    spectra = spectra.model_copy(update={"absolute_acceleration": absolute})
     for im in sort_measures([*wanted, *(fit.im for fit in fits)]):
         own = [fit for fit in fits if fit.im == im]
         notes: list[str] = []
@@ -69,7 +95,7 @@ def _candidates(
     else:
         models |= {n: n for n in published if n not in models and get_model(n).supports(im)}
     if family == "SA" and spectra.absolute_acceleration and models:
-        notes.append("SA is absolute acceleration, but published models are of pseudo-acceleration")
+        notes.append("there is absolute acceleration, but models are of pseudo-acceleration")
     if not models:
         notes.append("there is no model, so there are no residuals or correlations")
     elif chosen and chosen not in models:

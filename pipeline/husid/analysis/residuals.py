@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from husid.fitting.effects import Levels, Split, split_residuals
 from husid.models.base import Floats, Model, Prediction, Scale, to_scale
+from husid.settings.analysis import Partition
 
 Codes = NDArray[np.intp]
 
@@ -72,16 +73,15 @@ def compute_residuals(
     rows: Codes,
     observed: Floats,
     prediction: Prediction,
-    *,
-    crossed: bool,
+    partition: Partition,
 ) -> tuple[Residuals, Split]:
-    """Split the residuals of the records in `rows`, whose values and predictions are given."""
+    """The residuals of the records in `rows`, and their split by maximum likelihood.
+
+    The residuals have the terms of that split, unless the model's own deviations are to decide.
+    """
     total = to_scale(observed, prediction.scale) - prediction.mean
-    split = split_residuals(
-        total, records.events[rows], records.stations[rows] if crossed else None
-    )
-    if model.in_sample and split.stations is None:
-        split = _with_own_event_terms(split, model, im, records, rows, total, prediction)
+    stations = records.stations[rows] if partition == "crossed" else None
+    split = split_residuals(total, records.events[rows], stations)
     residuals = Residuals(
         model.name,
         im,
@@ -96,6 +96,8 @@ def compute_residuals(
         split.events,
         split.stations,
     )
+    if partition == "model" and len(split.events.ids) > 1:
+        residuals = _by_own_deviations(residuals, model, prediction, records)
     return residuals, split
 
 
@@ -104,27 +106,34 @@ def root_mean_square(values: Floats | None) -> float:
     return np.nan if values is None else float(np.sqrt(np.mean(values**2)))
 
 
-def _with_own_event_terms(
-    split: Split,
-    model: Model,
-    im: str,
-    records: Records,
-    rows: Codes,
-    total: Floats,
-    prediction: Prediction,
-) -> Split:
-    """Huang & Galasso's eq. 14: a spatial fit's covariance decides its event terms."""
-    scenarios = records.scenarios.iloc[rows].assign(
-        event_id=records.events[rows], station_id=records.stations[rows]
-    )
-    between = model.event_terms(im, scenarios, total)
-    # The term of a unit residual is the shrinkage, which gives the conditional variance.
-    shrinkage = model.event_terms(im, scenarios, np.ones(len(rows)))
-    if between is None or shrinkage is None or not np.isfinite(between).all():
-        return split
-    first = np.unique(records.events[rows], return_index=True)[1]
-    tau, phi = root_mean_square(prediction.tau), root_mean_square(prediction.phi)
-    events = replace(split.events, terms=between[first], se=tau * np.sqrt(1 - shrinkage[first]))
+def _by_own_deviations(
+    residuals: Residuals, model: Model, prediction: Prediction, records: Records
+) -> Residuals:
+    """The split under the model's own covariance, as Du & Wang and Huang & Galasso make it.
+
+    Event terms are those of Abrahamson & Youngs (1992), or of a spatial model's eq. 14. They are
+    linear in the residuals, so the terms of a unit residual give the bias and standard errors.
+    """
+    if prediction.tau is None or prediction.phi is None or not (prediction.tau > 0).all():
+        return residuals
+    rows, precision = residuals.rows, prediction.phi**-2
+    _, first, events = np.unique(records.events[rows], return_index=True, return_inverse=True)
+    variance = np.bincount(events, prediction.tau**2) / residuals.events.counts
+    table = records.scenarios.iloc[rows].assign(event_id=events, station_id=records.stations[rows])
+
+    def event_terms(total: Floats) -> Floats:
+        if (spatial := model.event_terms(residuals.im, table, total)) is not None:
+            return spatial[first]
+        weight = np.bincount(events, precision) + 1 / variance
+        return np.asarray(np.bincount(events, total * precision) / weight)
+
+    terms, shrinkage = event_terms(residuals.total), event_terms(np.ones(len(rows)))
+    bias = float((terms / variance).sum() / (shrinkage / variance).sum())
+    se = np.sqrt(variance * (1 - shrinkage))
     return replace(
-        split, bias=0.0, tau=tau, phi=phi, events=events, dB_e=between, dW_es=total - between
+        residuals,
+        bias=bias,
+        tau=root_mean_square(prediction.tau),
+        phi=root_mean_square(prediction.phi),
+        events=replace(residuals.events, terms=terms - bias * shrinkage, se=se),
     )

@@ -17,7 +17,7 @@ from husid.analysis.correlations import (
 )
 from husid.analysis.frames import event_frame, published_frame, residual_frame, site_frame
 from husid.analysis.piecewise import correlation_models
-from husid.analysis.plan import make_plan
+from husid.analysis.plan import make_plan, with_intervals
 from husid.analysis.residuals import Codes, Records, Residuals
 from husid.analysis.tables import PREDICTORS, SPECS, conform
 from husid.analysis.variograms import semivariograms
@@ -56,7 +56,7 @@ class Analysis:
         for residuals in self._residuals:
             values = numbers(self._table, column_name(residuals.im, residuals.component))
             observed = values[self._rows[residuals.rows]]
-            yield conform("residuals", [residual_frame(residuals, self._records, labels, observed)])
+            yield residual_frame(residuals, self._records, labels, observed)
 
 
 def check_settings(settings: AnalysisSettings) -> None:
@@ -78,6 +78,7 @@ def analyse(
     `spectra` says how the table's SA was computed; by default, as the published models define it.
     """
     check_settings(settings)
+    table = with_intervals(table, settings.ims)
     rows, notes = _analysed_rows(table)
     plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
     records = _records(table, rows, plan.tasks)
@@ -93,9 +94,8 @@ def analyse(
     frames["residual_summary"] = [
         summary.assign(reference=[residuals.key in chosen for residuals in found.residuals])
     ]
-    frames["event_terms"] = [event_frame(each, records, labels) for each in found.residuals]
-    frames["site_terms"] = [site_frame(each, records, labels) for each in found.residuals]
-    tables = {name: conform(name, frames.pop(name)) for name in ("event_terms", "site_terms")}
+    frames["event_terms"] = [event_frame(found.residuals, records, labels)]
+    frames["site_terms"] = [site_frame(found.residuals, records, labels)]
 
     ims = [residuals.im for residuals in references]
     terms = correlate(references, records, settings)
@@ -111,7 +111,7 @@ def analyse(
         frames["spatial_ranges"] = [ranges]
     matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor)
     tables = {
-        name: tables[name] if name in tables else conform(name, frames[name])
+        name: conform(name, frames[name])
         for name in SPECS
         if name not in ("residuals", "montecarlo")
     }

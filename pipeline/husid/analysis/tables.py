@@ -100,11 +100,13 @@ _SPECS = (
             _spread("phi_s2s", "Site-to-site deviation"),
             _spread("phi_ss", "Single-station within-event deviation"),
             _spread("sigma", "Total deviation"),
+            _spread("model_tau", "Root mean square of the model's own tau, if it has one"),
+            _spread("model_phi", "Root mean square of the model's own phi, if it has one"),
             _spread("model_sigma", "Root mean square of the model's own total deviation"),
             _flag("converged", "The split reached its maximum likelihood"),
             _number("skewness", "Skewness of dW_es"),
             _number("excess_kurtosis", "Excess kurtosis of dW_es"),
-            _spread("normality_p", "D'Agostino-Pearson p-value of dW_es; needs 20 values"),
+            _spread("normality_p", "Jarque-Bera p-value of dW_es; all three need 20 values"),
             _spread("event_normality_p", "The same test of dB_e, once an event"),
         ),
         _SET_KEY,
@@ -278,4 +280,9 @@ def conform(name: str, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     dtypes = {column.name: _DTYPES[column.kind] for column in SPECS[name].columns}
     filled = [frame for frame in frames if len(frame)]
     table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
-    return table.reindex(columns=list(dtypes)).astype(dtypes)
+    table = table.reindex(columns=list(dtypes))
+    found = table.dtypes.to_dict()
+    for column, dtype in dtypes.items():
+        if found[column] != dtype:
+            table[column] = table[column].astype(dtype)
+    return table

@@ -1,7 +1,7 @@
 """The interface that published and fitted ground-motion models share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -69,7 +69,7 @@ def lognormal(
 ) -> Prediction:
     """A prediction in ln units. `sigma` is for papers that tabulate a rounded total."""
     zero = np.zeros_like(mean)
-    total = np.hypot(tau, phi) if sigma is None else sigma
+    total = np.sqrt(tau**2 + phi**2) if sigma is None else sigma
     return Prediction(mean, zero + total, zero + tau, zero + phi)
 
 
@@ -112,6 +112,10 @@ class Model(ABC):
     @abstractmethod
     def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:
         """The distribution of `im` for each row."""
+
+    def bind(self, scenarios: pd.DataFrame) -> Callable[[str], Prediction]:
+        """`predict` for these scenarios, which a model may speed up over many measures."""
+        return lambda im: self.predict(im, scenarios)
 
     def event_terms(self, im: str, table: pd.DataFrame, total: Floats) -> Floats | None:
         """Each record's event term, from a model whose spatial covariance decides it."""

@@ -1,7 +1,8 @@
 """Campbell & Bozorgnia (2014) for PGA, PGV and SA, and their CAV and Arias model of 2019."""
 
 from bisect import bisect_left
-from functools import cache
+from collections.abc import Callable
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
@@ -65,6 +66,9 @@ class CampbellBozorgnia2014(Model):
         return super().in_range(scenarios) & ~(numbers(scenarios, "mag") > 8.5 - below_limit)
 
     def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:
+        return self.bind(scenarios)(im)
+
+    def bind(self, scenarios: pd.DataFrame) -> Callable[[str], Prediction]:
         table = read_coefficients("campbell_bozorgnia_2014")
         source, vs30 = _source(scenarios), numbers(scenarios, "vs30")
         # The usual estimate of Z2.5 is Californian, and far too deep for Japan.
@@ -72,19 +76,24 @@ class CampbellBozorgnia2014(Model):
         z2pt5 = np.where(np.isnan(z2pt5), self._usual_z2pt5(vs30), z2pt5)
         pga, rock = table["PGA"], np.array([REFERENCE_VS30])
         pga_source = self._source_and_path(pga, source)
-        rock_pga = np.exp(pga_source + self._site(pga, rock, self._usual_z2pt5(rock), rock * 0))
+        # The reference site is linear, so its term does not depend on the rock PGA being found.
+        rock_pga = np.exp(pga_source + self._site(pga, rock, self._usual_z2pt5(rock), np.zeros(1)))
+        ln_pga = pga_source + self._site(pga, vs30, z2pt5, rock_pga)
 
-        mean, tau, phi = np.zeros((3, len(scenarios)))
-        for name, weight in _weights(im).items():
+        @lru_cache(maxsize=2)  # the two rows that a run of periods lies between
+        def tabulated(name: str) -> Floats:
             c, period = table[name], parse_measure(name).argument
             ln_y = self._source_and_path(c, source) + self._site(c, vs30, z2pt5, rock_pga)
             if period is not None and period < 0.25:
-                ln_y = np.maximum(ln_y, pga_source + self._site(pga, vs30, z2pt5, rock_pga))
-            between, within = _deviations(c, pga, source.mag, site_slope(c, vs30, rock_pga))
-            mean += weight * ln_y
-            tau += weight * between
-            phi += weight * within
-        return lognormal(mean - np.log(G) if im == "CAV" else mean, tau, phi)
+                ln_y = np.maximum(ln_y, ln_pga)
+            return np.array([ln_y, *_deviations(c, pga, source.mag, site_slope(c, vs30, rock_pga))])
+
+        def predict(im: str) -> Prediction:
+            parts = [weight * tabulated(name) for name, weight in _weights(im).items()]
+            mean, tau, phi = np.sum(parts, axis=0)
+            return lognormal(mean - np.log(G) if im == "CAV" else mean, tau, phi)
+
+        return predict
 
     def _usual_z2pt5(self, vs30: Floats) -> Floats:
         level, slope = (5.359, 1.102) if self.region == "japan" else (7.089, 1.144)
@@ -184,7 +193,6 @@ def _deviations(c: Row, pga: Row, mag: Floats, slope: Floats) -> tuple[Floats, F
     return tau, np.sqrt(carried(own, rock) + c["phi_af"] ** 2)
 
 
-@cache
 def _weights(im: str) -> dict[str, float]:
     """The table's rows that make up a measure: linear in ln T between tabulated periods."""
     table = read_coefficients("campbell_bozorgnia_2014")

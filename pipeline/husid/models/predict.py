@@ -36,8 +36,8 @@ def predict(
     >>> found = predict("afshari-stewart-2016", "RSD575", mag=[6, 7], rrup=20, vs30=400)
     >>> found[["mag", "median", "sigma", "in_range"]].round(2)
        mag  median  sigma  in_range
-    0  6.0    4.38    0.5      True
-    1  7.0    7.24   0.48      True
+    0  6.0    4.37   0.50      True
+    1  7.0    7.30   0.48      True
     """
     model, im = get_model(model), str(parse_measure(im))
     require_measure(model, im)

@@ -14,7 +14,10 @@ from husid.models.kaklamanos_2011 import fill_missing
 
 _MECHANISMS = {
     **{code: code for code in MECHANISMS},
-    "STRIKE-SLIP": "SS", "NORMAL": "NM", "REVERSE": "RV", "UNKNOWN": "U",
+    "STRIKE-SLIP": "SS",
+    "NORMAL": "NM",
+    "REVERSE": "RV",
+    "UNKNOWN": "U",
 }
 _ROUNDING_KM = 0.1
 

@@ -13,6 +13,7 @@ def _measure_or_family(text: str) -> str:
     return family if family in FAMILIES else str(parse_measure(text))
 
 
+Partition = Literal["crossed", "event", "model"]
 Measures = Annotated[str, AfterValidator(_measure_or_family)]
 
 
@@ -27,7 +28,7 @@ class AnalysisSettings(Section):
         "RSD575",
         "RSD595",
         "RSD2080",
-        "DB",
+        "DB(0.05)",
         "SA",
     )
     """Measures to analyse where the data have them, besides the fitted ones; SA is every period."""
@@ -53,8 +54,11 @@ class AnalysisSettings(Section):
     """The component of measures with no fit; by default the one that their reference predicts."""
     insist: bool = False
     """Keep that component even where fewer than half of the records have it."""
-    partition: Literal["crossed", "event"] = "crossed"
-    """Split residuals by event and station where stations recur, or by event alone."""
+    partition: Partition = "crossed"
+    """How residuals are split: by event and station where stations recur, or by event alone.
+
+    "model" splits by event with each model's own tau and phi, as the papers do, not the data's.
+    """
     in_range_only: bool = False
     """Leave out the records that lie outside a model's stated range."""
     unknown_usable_period: Literal["keep", "drop"] = "keep"
