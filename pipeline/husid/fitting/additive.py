@@ -2,9 +2,12 @@
 
     y = (base + sum_k event_k exp(tau_k u_ke) + station exp(phi_s z_s)) ** power + phi w
 
-with u, z and w standard normal. The event factors are integrated out by Laplace's method,
-corrected for their skewness. A station has few records, and that method is poor for it, so its
-factor is integrated by adaptive Gauss-Hermite quadrature inside.
+with u, z and w standard normal. Laplace's method in u itself fails on real data: a small event's
+posterior can have two modes. The records' likelihood is close to normal in the factors, though.
+So the method is applied to x = (exp(tau u) - 1) / tau under a normal stand-in for each prior,
+and each effect's marginal is then reweighted to its true prior on a grid. The stand-ins match
+the moments of those marginals, as in expectation propagation (Minka 2001). A station has few
+records, and its factor is integrated out first, by adaptive Gauss-Hermite quadrature.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import lapack
 
 from husid.fitting.ascent import Codes, Floats
 
@@ -22,10 +25,11 @@ SMALLEST_SUM = 1e-3
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _LOG_WEIGHTS = np.log(_WEIGHTS / np.sqrt(2 * np.pi)) + _NODES**2 / 2
-_GRID = np.linspace(-3.5, 3.5, 57)
-_SETTLED = 1e-9
-_FAR = 0.05
-_ITERATIONS = 60
+_GRID = np.linspace(-4, 4, 65)
+_GRID_WIDTHS = np.cosh(_GRID) * (_GRID[1] - _GRID[0])
+_DAMPING = 0.7
+_SETTLED = 1e-8
+_ITERATIONS = 40
 
 
 class Terms(NamedTuple):
@@ -50,22 +54,33 @@ class Additive:
     terms: Callable[[Floats], Terms]
 
 
-class _State(NamedTuple):
-    """The joint log density at event effects `u`, with a column a quadrature node."""
+class _Point(NamedTuple):
+    """The joint log density at event effects `x`. Matrices have a column a quadrature node."""
 
-    u: Floats
+    x: Floats
     value: float
     gradient: Floats
-    lifts: Floats
     slopes: Floats
     residuals: Floats
     posterior: Floats
 
 
-class Laplace:
-    """The approximate log-likelihood. It remembers a mode, from which the next is found quickly."""
+class _Mode(NamedTuple):
+    """A mode, its Hessian's factor, and the stand-in priors that would match its marginals."""
 
-    def __init__(self, model: Additive) -> None:
+    loglik: float
+    point: _Point
+    root: Floats
+    matched: Floats
+
+
+class Laplace:
+    """The approximate log-likelihood.
+
+    It changes only in `settle`, so that between two calls of that it is smooth in the parameters.
+    """
+
+    def __init__(self, model: Additive, parameters: Floats) -> None:
         self.model = model
         size = len(model.response)
         self.by_station = sparse.csr_array((np.ones(size), (model.stations, np.arange(size))))
@@ -73,69 +88,76 @@ class Laplace:
         self.centres = np.zeros(self.by_station.shape[0])
         self.spreads = np.ones_like(self.centres)
         self.scratch = np.empty((size, len(_NODES)))
-        self.mode: tuple[Floats, Floats] | None = None
+        self.x = np.zeros((len(model.terms(parameters).taus), len(self.starts)))
+        self.root: Floats | None = None
+        # A stand-in's log density is shift x - precision x^2 / 2.
+        self.shifts, self.precisions = np.zeros_like(self.x), np.ones_like(self.x)
 
     def __call__(self, parameters: Floats) -> float:
-        return self._solve(self.model.terms(parameters))[0]
+        mode = self._solve(self.model.terms(parameters))
+        return mode.loglik if mode else -np.inf
 
     def settle(self, parameters: Floats, rounds: int) -> float:
-        """Remember the mode at `parameters`, after moving the nodes to each station's posterior."""
+        """Adapt the nodes and stand-ins to `parameters` so many times, and remember the mode."""
         terms = self.model.terms(parameters)
         for left in range(rounds, -1, -1):
-            loglik, state, root = self._solve(terms)
-            if not np.isfinite(loglik):
-                break
-            self.mode = state.u, root
+            if (mode := self._solve(terms)) is None:
+                return -np.inf
+            self.x, self.root = mode.point.x, None if left else mode.root
             if left:
-                shift = state.posterior @ _NODES
-                spread = np.sqrt(np.maximum(state.posterior @ _NODES**2 - shift**2, 0.2))
-                self.centres, self.spreads = (
-                    self.centres + self.spreads * shift,
-                    self.spreads * spread,
-                )
-        return loglik
+                mean = mode.point.posterior @ _NODES
+                self.centres += self.spreads * mean
+                self.spreads *= np.sqrt(np.maximum(mode.point.posterior @ _NODES**2 - mean**2, 0.2))
+                self.shifts += _DAMPING * (mode.matched[0] - self.shifts)
+                self.precisions += _DAMPING * (mode.matched[1] - self.precisions)
+        return mode.loglik if mode else -np.inf
 
     def residuals(self, parameters: Floats) -> Floats:
-        """The posterior mean of each record's last term, phi w."""
-        state = self._solve(self.model.terms(parameters))[1]
-        return _row_dots(state.posterior[self.model.stations], state.residuals)
+        """The posterior mean of each record's last term, phi w, at the settled parameters."""
+        terms = self.model.terms(parameters)
+        point = self._evaluate(terms, *self._nodes(terms), self.x)
+        return _row_dots(point.posterior[self.model.stations], point.residuals)
 
-    def _solve(self, terms: Terms) -> tuple[float, _State, Floats]:
+    def _nodes(self, terms: Terms) -> tuple[Floats, Floats]:
+        """Each record's station term at each node, and each station's log weights."""
         nodes = self.centres[:, None] + self.spreads[:, None] * _NODES
-        weights = _LOG_WEIGHTS + np.log(self.spreads)[:, None] - nodes**2 / 2
-        sites = np.exp(terms.phi_station[:, None] * nodes[self.model.stations])
+        sites = nodes.take(self.model.stations, axis=0)
+        sites *= terms.phi_station[:, None]
+        np.exp(sites, out=sites)
         sites *= terms.by_station[:, None]
-        first = self.mode[0] if self.mode else np.zeros((len(terms.taus), len(self.starts)))
-        state = self._evaluate(terms, sites, weights, first)
-        try:
-            root = self.mode[1] if self.mode else self._curvature(terms, state)
-            gain = np.inf
-            for _ in range(_ITERATIONS):
-                step = cho_solve((root, True), state.gradient.ravel(), check_finite=False)
-                before, gain = gain, step @ state.gradient.ravel()
-                if not gain > _SETTLED:
-                    break
-                if gain > min(_FAR, 0.1 * before):
-                    root = self._curvature(terms, state)
-                    step = cho_solve((root, True), state.gradient.ravel(), check_finite=False)
-                step = step.reshape(first.shape) / max(1.0, np.abs(step).max() / 2)
-                for _ in range(20):
-                    trial = self._evaluate(terms, sites, weights, state.u + step)
-                    if trial.value >= state.value - _SETTLED:
-                        state = trial
-                        break
-                    step /= 2
-            root = self._curvature(terms, state)
-        except np.linalg.LinAlgError:
-            return -np.inf, state, np.empty(0)
-        loglik = state.value - float(np.log(np.diag(root)).sum())
-        loglik += _skew_correction(terms, state.u, root)
-        return loglik if np.isfinite(loglik) else -np.inf, state, root
+        return sites, _LOG_WEIGHTS + np.log(self.spreads)[:, None] - nodes**2 / 2
 
-    def _evaluate(self, terms: Terms, sites: Floats, weights: Floats, u: Floats) -> _State:
-        model, taus = self.model, np.array(terms.taus)[:, None]
-        lifts = np.array(terms.by_event) * np.exp(taus * u)[:, model.events]
-        sums = sites + (terms.base + lifts.sum(axis=0))[:, None]
+    def _solve(self, terms: Terms) -> _Mode | None:
+        nodes = self._nodes(terms)
+        point = self._evaluate(terms, *nodes, self.x)
+        root, gain = self.root, np.inf
+        for _ in range(_ITERATIONS):
+            if root is None and (root := self._factorise(terms, point)) is None:
+                return None
+            step = lapack.dpotrs(root, point.gradient.ravel(), lower=True)[0].reshape(self.x.shape)
+            before, gain = gain, np.vdot(step, point.gradient)
+            if not gain > _SETTLED:
+                break
+            for _ in range(12):
+                trial = self._evaluate(terms, *nodes, point.x + step)
+                if trial.value >= point.value - _SETTLED:
+                    point = trial
+                    break
+                step /= 2
+            else:
+                break
+            if gain > 0.1 * before:
+                root = None
+        if (root := self._factorise(terms, point)) is None:
+            return None
+        correction, matched = self._reweigh(terms, point.x, root)
+        loglik = point.value - float(np.log(np.diag(root)).sum()) + correction
+        return _Mode(loglik, point, root, matched) if np.isfinite(loglik) else None
+
+    def _evaluate(self, terms: Terms, sites: Floats, weights: Floats, x: Floats) -> _Point:
+        model = self.model
+        factors = (1 + np.array(terms.taus)[:, None] * x).take(model.events, axis=1)
+        sums = sites + (terms.base + (terms.by_event * factors).sum(axis=0))[:, None]
         # In place from here on: fresh arrays of this size cost more than the arithmetic.
         floored = sums < SMALLEST_SUM
         sums[floored] = SMALLEST_SUM
@@ -146,71 +168,77 @@ class Laplace:
         slopes[floored] = 0.0
         residuals = np.subtract(model.response[:, None], fitted, out=fitted)
 
-        logs = weights - self.by_station @ np.square(residuals, out=self.scratch) / (
-            2 * terms.phi**2
-        )
+        squares = self.by_station @ np.square(residuals, out=self.scratch)
+        logs = weights - squares / (2 * terms.phi**2)
         tops = logs.max(axis=1)
         posterior = np.exp(np.maximum(logs - tops[:, None], -200))
         totals = posterior.sum(axis=1)
         posterior /= totals[:, None]
-        value = np.sum(tops + np.log(totals)) - np.sum(u**2) / 2
-        value -= len(sums) * np.log(2 * np.pi * terms.phi**2) / 2
+        value = np.sum(tops + np.log(totals)) - len(sums) * np.log(2 * np.pi * terms.phi**2) / 2
+        value += np.vdot(self.shifts - self.precisions * x / 2, x)
 
-        lifts *= taus * model.power / terms.phi
         spread = posterior.take(model.stations, axis=0, out=self.scratch, mode="clip")
         pulls = np.einsum("ij,ij,ij->i", spread, residuals, slopes) / terms.phi
-        gradient = np.add.reduceat(lifts * pulls, self.starts, axis=1) - u
-        return _State(u, float(value), gradient, lifts, slopes, residuals, posterior)
+        gradient = np.add.reduceat(self._levers(terms) * pulls, self.starts, axis=1)
+        gradient += self.shifts - self.precisions * x
+        return _Point(x, float(value), gradient, slopes, residuals, posterior)
 
-    def _curvature(self, terms: Terms, state: _State) -> Floats:
-        """The Cholesky factor of minus the Hessian in u, less terms whose expectation is zero."""
-        stations, (count, size) = self.model.stations, state.u.shape
-        posterior = state.posterior.take(stations, axis=0)
-        stiffness = _row_dots(posterior, state.slopes**2)
-        pulls = state.residuals * state.slopes / terms.phi
+    def _levers(self, terms: Terms) -> Floats:
+        """What turns `slopes` into the derivatives of a standardised residual in each x."""
+        scales = np.array(terms.taus)[:, None] * self.model.power / terms.phi
+        levers: Floats = np.array(terms.by_event) * scales
+        return levers
+
+    def _factorise(self, terms: Terms, point: _Point) -> Floats | None:
+        """The Cholesky factor of minus the Hessian in x, less terms whose expectation is zero."""
+        stations, (count, size), levers = self.model.stations, self.x.shape, self._levers(terms)
+        posterior = point.posterior.take(stations, axis=0, out=self.scratch, mode="clip")
+        stiffness = np.einsum("ij,ij,ij->i", posterior, point.slopes, point.slopes)
+        pulls = point.residuals * point.slopes
         pulls -= _row_dots(posterior, pulls)[:, None]
         # A station's factor moves all its records together, and absorbs at most all of a shift.
-        shared = _row_dots(posterior, pulls**2)
+        shared = np.einsum("ij,ij,ij->i", posterior, pulls, pulls) / terms.phi**2
         absorbed = self.by_station @ (shared / np.maximum(stiffness, 1e-300))
         shared = np.sqrt(shared / np.maximum(absorbed, 1.0)[stations])
-        ends = (self.starts + len(stations) * np.arange(count)[:, None]).ravel()
+        firsts = (self.starts + len(stations) * np.arange(count)[:, None]).ravel()
         links = sparse.csr_array(
-            (
-                (state.lifts * shared).ravel(),
-                np.tile(stations, count),
-                [*ends, count * len(stations)],
-            )
+            ((levers * shared).ravel(), np.tile(stations, count), np.append(firsts, levers.size))
         )
         hessian = -(links @ links.T).toarray()
 
-        own = np.add.reduceat(state.lifts[:, None] * (state.lifts * stiffness), self.starts, axis=2)
-        own[range(count), range(count)] += _prior_curvature(terms, state.u)
+        own = np.add.reduceat(levers[:, None] * (levers * stiffness), self.starts, axis=2)
+        own[range(count), range(count)] += self.precisions
         each = np.arange(size)
         hessian.reshape(count, size, count, size)[:, each, :, each] += own.transpose(2, 0, 1)
-        root: Floats = cho_factor(hessian, lower=True, overwrite_a=True, check_finite=False)[0]
-        return root
+        root, failed = lapack.dpotrf(hessian.T, lower=True, overwrite_a=True)
+        return None if failed else root
 
+    def _reweigh(self, terms: Terms, x: Floats, root: Floats) -> tuple[float, Floats]:
+        """The log of the true priors' weight, and the stand-ins that match the new moments."""
+        inverse = lapack.dtrtri(root, lower=True)[0]
+        variances = np.einsum("ij,ij->j", inverse, inverse).reshape(x.shape)
+        # What the records alone say of each effect.
+        precisions = np.maximum(1 / variances - self.precisions, 0)
+        shifts = x / variances - self.shifts
 
-def _prior_curvature(terms: Terms, u: Floats) -> Floats:
-    """The prior's 1, less the bend of exp at a mode; eased so that it never reaches zero."""
-    bend = np.array(terms.taus)[:, None] * u
-    return np.where(bend < 0.5, 1 - bend, 0.25 / np.maximum(bend, 0.5))
+        taus = np.array(terms.taus)[:, None]
+        factors = np.maximum(1 + taus * x, np.exp(-3 * taus))
+        widths = np.minimum(np.sqrt(variances) / factors, 1.0)
+        u = (np.log(factors) / taus)[..., None] + widths[..., None] * np.sinh(_GRID)
+        grid = np.expm1(taus[..., None] * np.clip(u, -15, 15)) / taus[..., None]
+        logs = grid * (shifts[..., None] - precisions[..., None] * grid / 2) - u**2 / 2
+        tops = logs.max(axis=-1)
+        masses = np.exp(np.maximum(logs - tops[..., None], -200)) * _GRID_WIDTHS
+        totals = masses.sum(axis=-1)
+        weights = (
+            tops - x**2 / (2 * variances) + np.log(totals * widths / np.sqrt(2 * np.pi * variances))
+        )
 
-
-def _skew_correction(terms: Terms, u: Floats, root: Floats) -> float:
-    """What Laplace's method misses of each event effect's integral, summed in logs.
-
-    The records' likelihood is close to normal in the factor exp(tau u), not in u. So each
-    effect's marginal is rebuilt from its slope and curvature at the mode, and summed on a grid.
-    """
-    variances = np.diag(lapack.dpotri(root, lower=True)[0]).reshape(u.shape)
-    precisions = np.maximum(1 / variances - _prior_curvature(terms, u), 0)[..., None]
-    taus = np.array(terms.taus)[:, None, None]
-    shifts = np.clip(np.sqrt(variances)[..., None] * np.sinh(_GRID), -12, 12)
-    changes = np.expm1(taus * shifts) / taus
-    logs = u[..., None] * (changes - shifts) - (precisions * changes**2 + shifts**2) / 2
-    widths = np.cosh(_GRID) * (_GRID[1] - _GRID[0]) / np.sqrt(2 * np.pi)
-    return float(np.log(np.exp(np.maximum(logs, -200)) @ widths).sum())
+        means = (masses * grid).sum(axis=-1) / totals
+        spreads = (masses * (grid - means[..., None]) ** 2).sum(axis=-1) / totals
+        # A prior that widens the marginal would need a negative precision.
+        matched = np.clip(1 / spreads - precisions, 1e-3 / factors**2, 1e3 / factors**2)
+        return float(weights.sum()), np.array([means * (precisions + matched) - shifts, matched])
 
 
 def _row_dots(first: Floats, second: Floats) -> Floats:

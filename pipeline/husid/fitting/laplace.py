@@ -31,7 +31,7 @@ class LaplaceFit(NamedTuple):
 def fit_laplace(model: Additive, start: Floats, low: Floats, high: Floats) -> LaplaceFit:
     """Maximise the likelihood between finite bounds, from a `start` of the right magnitude."""
     with np.errstate(all="ignore"):
-        return _climb(Laplace(model), start, low, high)
+        return _climb(Laplace(model, start), start, low, high)
 
 
 def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit:
@@ -42,7 +42,7 @@ def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit
     def sizes() -> Floats:
         return np.abs(at) + 0.01 * (high - low)
 
-    level = loglik.settle(at, rounds=4)
+    level = loglik.settle(at, rounds=6)
     if not np.isfinite(level):
         raise FitError("the likelihood is not finite at the first coefficients")
     widths = 0.1 * sizes()  # each parameter's standard error, were the others known
@@ -67,7 +67,7 @@ def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit
             continue
         moved, at = found[1] - at, found[1]
         # Near the top the nodes stay, so that the function being climbed no longer changes.
-        level = loglik.settle(at, rounds=2 if slope > 10 else int(slope > 0.1))
+        level = loglik.settle(at, rounds=3 if slope > 0.05 else 0)
         before, score = score, _score(loglik, at, level, 0.02 * widths, bends)
         information, age = _updated(information, moved, before - score), age + 1
     covariance = covariance_of(information, inside(at, low, high))

@@ -90,7 +90,8 @@ def _estimate(job: Job) -> Fit:
     mags = np.bincount(records.events, records.columns["mag"]) / np.bincount(records.events)
     if phi.status == "held" or job.settings.spatial:
         # Eq. 10 is fitted to independent errors, and must not undo a phi that was asked for.
-        phis, converged = [held(phi.value)] * 2, True
+        phis, converged = [phi, phi], True
+        notes.append("phi does not vary with magnitude in this fit.")
     else:
         fallbacks = [published.get(name, phi.value) for name in ("phi1", "phi2")]
         phis, converged = _by_magnitude(found.residuals, records.events, mags, tau.value, fallbacks)

@@ -31,6 +31,7 @@ _LEVELS = tuple(percent for percent in HUSID_PERCENTS if percent not in (5, 75))
 _LARGEST_RATIO = {80: 4.0, 85: 8.0, 90: 12.0, 95: 28.0}
 _FEWEST_RECORDS = 20
 _DRAWS_LOG2 = 11
+_POOR_MISFIT = 0.03
 _PGA_MODEL = CampbellBozorgnia2014()
 
 
@@ -57,6 +58,10 @@ def describe(c: Values, job: Job, records: Records, notes: list[str]) -> dict[st
         kind: _fit_sigma(simulated_sigma(c, grid, job.settings.seed, kind == "total"), grid, kind)
         for kind in PUBLISHED_SIGMAS
     }
+    if (misfit := sigmas["total"]["misfit"]) > _POOR_MISFIT:
+        notes.append(
+            f"Eq. 25 misses the simulated sigma by {misfit:.3f} s^0.3, as root mean square."
+        )
     residuals = records.observed**POWER - median(c, x) ** POWER
     ratios = {}
     if job.im == IM:
