@@ -34,7 +34,7 @@ Header = Mapping[str, str]
 _HEADER_BYTES = 65536
 _FIRST_KEYS = re.compile(rb"^[ \t]*EVENT_(?:NAME|DATE_YYYYMMDD)[ \t]*:", re.I | re.M)
 _FIRST_SAMPLE = re.compile(rb"\n(?=[ \t]*(?:[-+.\d]|nan\b|inf\b)[^:\n]*(?:\n|\Z))", re.I)
-_SECOND_KEY = re.compile(r"[A-Z]+_[A-Z_/^2]+:")
+_SECOND_KEY = re.compile(r"[A-Z\d]+_[A-Z\d_/^]+:")
 _EMPTY = frozenset(("", "none", "noname", "null", "nan", "n/a"))
 _ONCE = ("event_id", "station_code", "stream", "ndata", "units", "sampling_interval_s")
 _TIME = re.compile(
@@ -64,8 +64,8 @@ _MECHANISMS = {
 
 
 def recognise(data: bytes) -> bool:
-    """Whether the file opens with DYNA's keys."""
-    return bool(_FIRST_KEYS.search(data, 0, 512))
+    """Whether the file has DYNA's first keys or, with those stripped, its time step."""
+    return bool(_FIRST_KEYS.search(data, 0, 200)) or b"SAMPLING_INTERVAL_S:" in data[:2048]
 
 
 def read(data: bytes) -> Channels:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from husid.errors import InputError
-from husid.formats.channel import Channel, Channels, header_text
+from husid.formats.channel import Channel, Channels, find_number, header_text
 from husid.formats.direction import Direction, direction_of
 from husid.formats.numbers import parse_floats
 from husid.formats.series import check_last_number
@@ -15,8 +15,9 @@ from husid.settings.read import spell_unit
 from husid.units import ACCELERATION_IN_G
 
 Column = NDArray[np.float32]
+Named = tuple[str, Column]
 
-_HEADER_BYTES = 8192
+_LONGEST_HEADER, _SAMPLE_BYTES = 2048, 8192
 _ROW = rb'[ \t"]*[-+]?[.,]?\d[-+.,;\dEeDd" \t]*\r*'
 _FIRST_ROWS = re.compile(rb"^(?:%b\n(?:[ \t\r]*\n)*){7}%b$" % (_ROW, _ROW), re.MULTILINE)
 _MARKUP = re.compile(rb'\s*(?:[{<]|\[\s*[\[{"\d-])')
@@ -24,21 +25,28 @@ _SEPARATORS = bytes.maketrans(b',;"', b"   ")
 _DECIMAL_COMMAS = bytes.maketrans(b',;"', b".  ")
 _NAME = re.compile(r"[^\s,;(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 _BRACKETED = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_OTHER_UNIT = re.compile(r"/|^(?:[cmn]?m|in|ft|[mu%]g|counts?)$")
 _NOT_ACCELERATION = re.compile(r"vel|dis|period|freq|spectr|p?s[avd]\b", re.IGNORECASE)
+_STATED_UNIT = re.compile(r"\bunits?(?: *[:=] *| +(?:of|are) +)\(?([a-z][\w/^*²]*)", re.IGNORECASE)
+_STATED_STEP = (
+    r"\b(?:dt|time ?step|sampling interval)(?: *\(s(?:ec)?\))? *[:=] *([\d.]+)(?![\d.,]| *(?:ms|e))"
+)
+_STATED_RATE = r"\bsampl\w* (?:rate|frequency)(?: *\(hz\))? *[:=] *([\d.]+)"
 _LONGEST_STEP = 0.5
 _SET_COLUMNS = 'name them with `columns` under [read], as in ["time", "E", "N", "up"]'
 
 
 def recognise(data: bytes) -> bool:
     """Whether rows of nothing but numbers begin near the top, and the file is not JSON or XML."""
-    return not _MARKUP.match(data) and bool(_FIRST_ROWS.search(data, 0, _HEADER_BYTES))
+    rows = _FIRST_ROWS.search(data, 0, _SAMPLE_BYTES)
+    return rows is not None and rows.start() < _LONGEST_HEADER and not _MARKUP.match(data)
 
 
 def read(data: bytes, columns: Sequence[str] = ()) -> Channels:
     """A component a column. `columns` names them, in place of the file's own line of names."""
-    rows = _FIRST_ROWS.search(data, 0, _HEADER_BYTES)
+    rows = _FIRST_ROWS.search(data, 0, _SAMPLE_BYTES)
     start = rows.start() if rows else 0
-    sample = data[start : start + _HEADER_BYTES].rpartition(b"\n")[0]
+    sample = data[start : start + _SAMPLE_BYTES].rpartition(b"\n")[0]
     text = data.translate(_DECIMAL_COMMAS if _has_decimal_commas(sample) else _SEPARATORS)
     check_last_number(text, start, len(text))
     values = parse_floats(text, start)
@@ -49,9 +57,19 @@ def read(data: bytes, columns: Sequence[str] = ()) -> Channels:
     if len(set(widths[:-1])) > 1 or widths[-1] > width or sum(widths) != values.size:
         raise InputError("the rows differ in their number of values; mend or replace the file")
 
-    names = list(columns) or _names(header_text(data[:start]), width)
+    header = header_text(data[:start])
+    if re.search("(?i)veloc|displac|spectr", header) and "acc" not in header.lower():
+        raise InputError("its header says that it is not acceleration; give the acceleration")
+    named, dt = _columns(values, width, list(columns) or _names(header, width))
+    stated, rate = _STATED_UNIT.search(header), find_number(_STATED_RATE, header)
+    dt = dt or find_number(_STATED_STEP, header) or (1 / rate if rate else None)
+    return _channels(named, stated and spell_unit(stated[1]), dt)
+
+
+def _columns(values: Column, width: int, names: list[str]) -> tuple[list[Named], float | None]:
+    """The columns other than time, and the time step if one gives it."""
     if len(names) == 1 or (not names and _is_wrapped(values, width)):
-        return _channels(names or [""], [values], None)
+        return [(names[0] if names else "", values)], None
     if values.size % width:
         raise InputError("truncated: the last row is incomplete; mend or replace the file")
     table = list(values.reshape(-1, width).T)
@@ -59,10 +77,9 @@ def read(data: bytes, columns: Sequence[str] = ()) -> Channels:
         names = ["time", ""]
     if len(names) != width:
         raise InputError(f"it is not known what the {width} columns hold; {_SET_COLUMNS}")
-    times = [index for index, name in enumerate(names) if _is_time(name, table[index])]
-    dt = _time_step(table[times[0]], names[times[0]]) if times else None
-    kept = [index for index in range(width) if index not in times]
-    return _channels([names[index] for index in kept], [table[index] for index in kept], dt)
+    named = list(zip(names, table, strict=True))
+    steps = [_time_step(*column) for column in named if _is_time(*column)]
+    return [column for column in named if not _is_time(*column)], steps[0] if steps else None
 
 
 def _has_decimal_commas(sample: bytes) -> bool:
@@ -78,7 +95,7 @@ def _names(header: str, width: int) -> list[str]:
     """The line above the numbers, if it has a name for each column."""
     line = header.rstrip().rpartition("\n")[2].strip("#% \t\r").replace('"', "")
     for names in (re.split(r"\s*[,;\t]\s*", line), _NAME.findall(line)):
-        if len(names) == width and all(names):
+        if len(names) == width and all(names) and not re.search("[:=]", line):
             return names
     return []
 
@@ -106,7 +123,7 @@ def _is_time(name: str, column: Column) -> bool:
     return word.startswith(("time", "sec")) or (word in ("t", "t_s") and _rises(column))
 
 
-def _time_step(times: Column, name: str) -> float | None:
+def _time_step(name: str, times: Column) -> float | None:
     """The step of a time column, or None where it only counts the samples."""
     first, last = float(times[0]), float(times[-1])
     step = (last - first) / (times.size - 1)
@@ -118,22 +135,22 @@ def _time_step(times: Column, name: str) -> float | None:
     return float(f"{step:.6g}") if step <= _LONGEST_STEP else None
 
 
-def _channels(names: Sequence[str], columns: Sequence[Column], dt: float | None) -> Channels:
+def _channels(columns: Sequence[Named], unit: str | None, dt: float | None) -> Channels:
     wanted = [
         (name, column)
-        for name, column in zip(names, columns, strict=True)
+        for name, column in columns
         if name.lower() != "skip" and not _NOT_ACCELERATION.match(name)
     ]
     if not wanted:
-        raise InputError(f"no column is acceleration ({', '.join(names)}); give the acceleration")
+        raise InputError(f"by their names, no column is acceleration; {_SET_COLUMNS}")
     channels: Channels = []
     for name, column in wanted:
-        label, unit = _label_and_unit(name)
+        label, own_unit = _label_and_unit(name)
         if len(wanted) > 1 and not label:
             raise InputError(f"the column {name!r} names no component; {_SET_COLUMNS}")
         if column.size > 100 and _rises(column):
             raise InputError(f"a column only ever rises, so it is no acceleration; {_SET_COLUMNS}")
-        channels.append(Channel(np.ascontiguousarray(column), unit, dt, label))
+        channels.append(Channel(np.ascontiguousarray(column), own_unit or unit, dt, label))
     return channels
 
 
@@ -146,6 +163,12 @@ def _label_and_unit(name: str) -> tuple[str, str | None]:
     words = re.split(r"[\s_]+", _BRACKETED.sub("", name).strip())
     bracketed = _BRACKETED.search(name)
     unit = spell_unit(bracketed[1] if bracketed else words[-1])
-    labels = [word for word in words if direction_of(word) != Direction()]
-    stated = bracketed or unit in ACCELERATION_IN_G
+    stated = unit in ACCELERATION_IN_G or (bracketed and _OTHER_UNIT.search(unit))
+    labels = [
+        word
+        for word in words
+        # The 12 of "Record 12" is no azimuth.
+        if direction_of(word) != Direction()
+        and (not word.isdigit() or len(word) == 3 or len(words) == 1)
+    ]
     return labels[0] if len(labels) == 1 else "", unit if stated else None

@@ -24,7 +24,6 @@ from husid.formats.limits import check_samples
 from husid.formats.series import check_count
 
 _MINISEED = re.compile(rb"[\d \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x07\x08].|.[\x07\x08])", re.DOTALL)
-_SHORTEST_RECORD = 128
 _SAC_HEADER_BYTES = 632
 _SAC_VERSIONS = tuple(v.to_bytes(4, order) for v in (6, 7) for order in ("little", "big"))
 _SAC_OTHER_QUANTITIES = {6: "displacement", 7: "velocity"}
@@ -64,11 +63,12 @@ def is_knet(data: bytes) -> bool:
 
 def read_miniseed(data: bytes) -> Channels:
     """Every channel of the file. One with a gap is refused."""
-    if len(data) % _SHORTEST_RECORD:
+    headers = [trace.stats for trace in _stream(data, "MSEED", headonly=True)]
+    # ObsPy drops an incomplete last record without a word.
+    if len(data) % min(stats.mseed.record_length for stats in headers):
         raise InputError("truncated inside a miniSEED record; download it again")
+    check_samples(max(stats.npts for stats in headers))
     pieces = defaultdict(list)
-    for trace in _stream(data, "MSEED", headonly=True):
-        check_samples(trace.stats.npts)
     for trace in _stream(data, "MSEED"):
         pieces[trace.id].append(trace)
     return read_each(_joined, (pieces[seed_id] for seed_id in sorted(pieces)))

@@ -135,8 +135,9 @@ def _find_vertical(parts: Sequence[Part], directions: dict[Part, Direction]) -> 
     """Of three components with no stated vertical, take the one that everything else points to."""
     if len(parts) != 3 or any(directions[part].vertical for part in parts):
         return
+    unknown = [part for part in parts if directions[part].vertical is None]
     named = [part for part in parts if part.slot == "v" or direction_of(part.named).vertical]
-    candidates = named or [part for part in parts if directions[part].vertical is None]
+    candidates = unknown or named
     others = {_axis(part, directions[part]) for part in parts if part not in candidates}
     if len(candidates) == 1 and len(others) == 2:
         directions[candidates[0]] = Direction(vertical=True)

@@ -2,10 +2,10 @@
 
 import re
 from fnmatch import fnmatchcase
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
-    BeforeValidator,
+    AfterValidator,
     Field,
     SerializerFunctionWrapHandler,
     model_serializer,
@@ -15,7 +15,6 @@ from pydantic import (
 from husid.settings.section import Section
 from husid.units import ACCELERATION_IN_G
 
-Unit = Literal["g", "m/s2", "cm/s2", "mm/s2", "nm/s2", "counts"]
 _PER_SECOND_SQUARED = re.compile(r"(?:/s(?:ec)?(?:\^?2|\*\*2|²|/s(?:ec)?)|s\^?-2)$")
 
 
@@ -29,9 +28,7 @@ def spell_unit(text: str) -> str:
     return "cm/s2" if unit in ("gal", "gals") else unit
 
 
-def _known_unit(value: object) -> object:
-    if not isinstance(value, str):
-        return value
+def _known_unit(value: str) -> str:
     valid = (*ACCELERATION_IN_G, "counts")
     if (unit := spell_unit(value)) not in valid:
         raise ValueError(f"{value!r} is not a unit of acceleration. Use {', '.join(valid)}.")
@@ -41,8 +38,9 @@ def _known_unit(value: object) -> object:
 class ReadOptions(Section):
     """All that can change how one waveform file is read."""
 
-    unit: Annotated[Unit | None, BeforeValidator(_known_unit)] = None
-    """Unit of the files that state none. With `counts`, StationXML gives the response."""
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = None
+    """Unit of the files that state none: g, m/s2, cm/s2, mm/s2, nm/s2, or counts, which
+    StationXML converts."""
     dt: float | None = Field(None, gt=0, le=1)
     """Time step, in s, of the files that state none."""
     columns: tuple[str, ...] = ()
