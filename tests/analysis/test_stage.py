@@ -94,7 +94,7 @@ def test_known_deviations_and_correlations_are_recovered_through_gaps(large, gap
     }
     assert large.matrices["term"].values.tolist() == list(TERMS)
     for term, values in drawn.items():
-        # Site terms rest on 11 records at 3 s, so they carry some of the remaining term.
+        # A site term rests on about 20 records, so it carries some of the remaining term.
         tolerance = 0.1 if term == "dS2S_s" else 0.05
         np.testing.assert_allclose(
             large.matrices["raw"].sel(term=term), values.corr(), atol=tolerance

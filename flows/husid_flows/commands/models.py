@@ -61,6 +61,6 @@ def models(
 
 def _measures(entry: dict[str, Any]) -> str:
     names = entry["measures"]
-    shown = [*names[:2], "...", names[-1]] if len(names) > 6 else names
+    shown = [f"{min(names)} to {max(names)} in steps of 5"] if len(names) > 6 else names
     component = {"h1": "either horizontal", "v": "vertical"}.get(entry["component"])
     return f"{', '.join(shown)} ({component or entry['component']})"

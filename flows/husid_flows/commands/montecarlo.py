@@ -87,7 +87,11 @@ def montecarlo(
     print_table(
         [*held, "measure", "model", "mean", "sd"],
         (
-            [*(row[name] for name in [*held, "im", "model"]), _rho(row["mean"]), _rho(row["sd"])]
+            [
+                *(_cell(row[name]) for name in [*held, "im", "model"]),
+                _rho(row["mean"]),
+                _rho(row["sd"]),
+            ]
             for row in rows
         ),
     )
@@ -96,6 +100,10 @@ def montecarlo(
 def _items(option: list[str] | None) -> list[str]:
     """The values of an option that is repeated, separated by commas, or both."""
     return [item.strip() for text in option or () for item in text.split(",") if item.strip()]
+
+
+def _cell(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
 
 
 def _rho(value: float | None) -> str:

@@ -47,8 +47,8 @@ def trends(residuals: Residuals, records: Records, bins: Bins) -> pd.DataFrame:
     for term, values in residuals.terms(records).items():
         once = first_of_each(levels[term][rows]) if term in levels else slice(None)
         for predictor in _TRENDS[term]:
-            x, codes = (column[rows[once]] for column in bins[predictor])
-            part = _trend(values[once], x, codes, _EDGES[predictor])
+            x, codes = bins[predictor]
+            part = _trend(values[once], x[rows[once]], codes[rows[once]], _EDGES[predictor])
             size = len(part["n"])
             parts.append({"term": [term] * size, "predictor": [predictor] * size, **part})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -64,11 +64,12 @@ def sigma_by_magnitude(
     magnitudes that gives the maximum-likelihood values of a split by event.
     """
     edges, events = _EDGES["mag"], records.events[residuals.rows]
-    mag, codes = (column[residuals.rows] for column in bins["mag"])
+    mag, codes = bins["mag"]
+    mag, codes = mag[residuals.rows], codes[residuals.rows]
     terms, first = residuals.terms(records), first_of_each(events)
     unsure = by_record(residuals.events, residuals.events.se**2, events)
     # An event's records share its bin, even where their magnitudes disagree.
-    codes = by_record(residuals.events, codes[first], events).astype(np.intp)
+    codes = codes[first][np.searchsorted(residuals.events.ids, events)]
     used, n_events = _occupied(codes[first], edges)
 
     def pooled(variance: Floats | None, where: Codes | slice = slice(None)) -> Floats:

@@ -137,7 +137,8 @@ def _labels(table: pd.DataFrame, rows: Codes) -> pd.DataFrame:
 
 def _records(table: pd.DataFrame, rows: Codes, tasks: Sequence[Task]) -> Records:
     """Only the columns that the models and diagnostics read, as every job carries them."""
-    needed, optional = {"sta_lat", "sta_lon", "rake", *PREDICTORS}, set()
+    needed = {"sta_lat", "sta_lon", *PREDICTORS}
+    optional = {"rake"}
     for model in {get_model(model) for task in tasks for model in task.models}:
         needed.update(model.predictors)
         optional.update(model.optional, model.ranges)

@@ -19,7 +19,8 @@ def mean_z1pt0(vs30: Floats, region: Region) -> Floats:
     """The region's mean depth to 1.0 km/s, in metres."""
     power, corner, slope = (2, 412.39, -5.23) if region == "japan" else (4, 570.94, -7.15)
     ratio = (vs30**power + corner**power) / (1360**power + corner**power)
-    return ratio ** (slope / power)
+    depth: Floats = ratio ** (slope / power)
+    return depth
 
 
 class AfshariStewart2016(Model):

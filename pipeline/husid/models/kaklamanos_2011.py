@@ -105,4 +105,5 @@ def _rx(
         (np.less(azimuth, 0), plain),
         (off_end <= projection, off_end),
     ]
-    return np.select([when for when, _ in cases], [value for _, value in cases], off_corner) + 0.0
+    rx: Floats = np.select([when for when, _ in cases], [value for _, value in cases], off_corner)
+    return rx + 0.0  # never -0.0

@@ -11,8 +11,10 @@ from husid.models.base import Floats, Model, Prediction
 from husid.models.correlations import require_correlation
 from husid.models.inputs import ROCK_VS30, is_estimated, numbers, stated_soil
 from husid.models.registry import ModelLike, get_model, in_region, regional_variants
-from husid.models.scenarios import complete_scenarios, gather_scenarios, impossible_geometry
+from husid.models.scenarios import complete_scenarios, gather_scenarios
 from husid.names import parse_measure, unit_of
+
+_ROUNDING_KM = 0.1
 
 
 def predict(
@@ -131,32 +133,27 @@ def _distribution(model: Model, im: str, table: pd.DataFrame, rho: float | None)
 
 
 def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: object) -> list[str]:
-    def share(count: int) -> str:
-        return "The scenario" if len(table) == 1 else f"{count:,} of {len(table):,} scenarios"
-
-    notes = []
+    notes, inputs = [], (*model.predictors, *model.optional)
     if estimated := [name for name in model.predictors if is_estimated(table, name).any()]:
         values = [f"{name} = {table[name].iloc[0]:.4g}" for name in estimated]
         shown = ", ".join(values if len(table) == 1 else estimated)
         notes.append(f"Estimated where not given (Kaklamanos et al. 2011): {shown}.")
-    reads_mechanism = "mechanism" in (*model.predictors, *model.optional)
-    if reads_mechanism and (unknown := int((table["mechanism"] == "U").sum())):
-        notes.append(f"{share(unknown)}: the mechanism is unknown.")
-    if "site_class" in model.optional and (unclassed := int(np.isnan(stated_soil(table)).sum())):
-        notes.append(
-            f"{share(unclassed)}: no rock or soil class; rock is Vs30 >= {ROCK_VS30:g} m/s."
-        )
     made = result["median"].notna()
-    if outside := int((made & ~result["in_range"]).sum()):
-        notes.append(f"{share(outside)}: outside the range of {model.name}{_limits(model, table)}.")
-    if not made.all():
-        inputs = ", ".join([*model.predictors, *model.optional])
-        notes.append(
-            f"{share((~made).sum())}: no prediction. An input is missing, or the model has no "
-            f"positive value there. It reads {inputs}."
-        )
-    if impossible := impossible_geometry(table):
-        notes.append(f"{share(impossible)}: rjb exceeds rrup, which no rupture allows.")
+    concerns = {
+        "The mechanism is taken as unknown": (table["mechanism"] == "U") & ("mechanism" in inputs),
+        f"With no site class, rock is a Vs30 of {ROCK_VS30:g} m/s or more": (
+            np.isnan(stated_soil(table)) & ("site_class" in inputs)
+        ),
+        "Rjb exceeds Rrup, which no rupture allows": (
+            numbers(table, "rjb") > numbers(table, "rrup") + _ROUNDING_KM
+        ),
+        f"Outside the range of {model.name}{_limits(model, table)}": made & ~result["in_range"],
+        f"No prediction: an input ({', '.join(inputs)}) is missing, or no value is positive": ~made,
+    }
+    for text, where in concerns.items():
+        share = f" ({where.sum():,} of {len(table):,} scenarios)" if len(table) > 1 else ""
+        if where.any():
+            notes.append(f"{text}{share}.")
     if region is not None and not regional_variants(model):
         notes.append(f"The region has no effect on {model.name}.")
     return notes
@@ -168,4 +165,4 @@ def _limits(model: Model, table: pd.DataFrame) -> str:
         for name, (low, high) in model.ranges.items()
         if ((numbers(table, name) < low) | (numbers(table, name) > high)).any()
     ]
-    return f" ({', '.join(passed)})" if passed else ""
+    return f": {', '.join(passed)}" if passed else ""

@@ -9,7 +9,7 @@ import pandas as pd
 from husid.columns import MECHANISMS, METADATA, estimated_flag
 from husid.errors import UsageError, suggest
 from husid.models.base import Model
-from husid.models.inputs import mechanisms, numbers
+from husid.models.inputs import mechanisms
 from husid.models.kaklamanos_2011 import fill_missing
 
 _MECHANISMS = {
@@ -19,7 +19,6 @@ _MECHANISMS = {
     "REVERSE": "RV",
     "UNKNOWN": "U",
 }
-_ROUNDING_KM = 0.1
 
 
 def gather_scenarios(
@@ -75,8 +74,3 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
             raise UsageError(f"Unknown mechanism {name!r}. {suggest(name, _MECHANISMS)}")
         table["mechanism"] = text.map(_MECHANISMS)
     return table
-
-
-def impossible_geometry(table: pd.DataFrame) -> int:
-    """How many scenarios are nearer to the rupture than to its surface projection."""
-    return int((numbers(table, "rjb") > numbers(table, "rrup") + _ROUNDING_KM).sum())

@@ -17,6 +17,7 @@ from husid.publish.style import (
 _AXIS_LABELS = PREDICTOR_LABELS | {"period": "Period (s)", "mechanism": "Mechanism", "im": ""}
 _UNITS = {"mag": "M {:g}", "rrup": "{:g} km", "vs30": "{:g} m/s", "mechanism": "{}"}
 _FEWEST_PERIODS = 3
+_LEGEND_COLUMNS = 2
 
 
 def montecarlo_figure(table: pd.DataFrame) -> Figure:
@@ -49,10 +50,6 @@ def montecarlo_figure(table: pd.DataFrame) -> Figure:
         each.set_ylabel(f"Correlation with {measure_label(first['duration'])}")
     for unused in axes[len(plots) :]:
         unused.remove()
-    if len(plots) == 1:
-        figure.set_figwidth(figure.get_figwidth() * 0.7)
-        box = axes[0].get_position()
-        axes[0].set_position((0.1, box.y0, 0.87, box.height))
     return figure
 
 
@@ -64,7 +61,9 @@ def _draw(axes: Axes, table: pd.DataFrame, along: str, lines: list[str]) -> None
         rows = rows if named else rows.sort_values(along)
         x = rows[along].map(names.index) + 0.04 * index if named else rows[along]
         label = ", ".join(_UNITS[n].format(value) for n, value in zip(lines, values, strict=True))
-        style = line_style(index) | ({"linestyle": ""} if named else {})
+        style = line_style(index)
+        if named:
+            style["linestyle"] = ""
         axes.errorbar(x, rows["mean"], rows["sd"], marker="o", label=label, **style)
     if named:
         axes.set_xticks(np.arange(len(names)), names)
@@ -73,4 +72,8 @@ def _draw(axes: Axes, table: pd.DataFrame, along: str, lines: list[str]) -> None
         log_axis(axes, "x", table[along])
     axes.set_xlabel(_AXIS_LABELS[along])
     if lines:
-        axes.legend()
+        # Headroom keeps a long legend off the lines.
+        low, high = axes.get_ylim()
+        legend_rows = -(-len(axes.containers) // _LEGEND_COLUMNS)
+        axes.set_ylim(low, high + 0.12 * legend_rows * (high - low))
+        axes.legend(loc="upper left", ncols=_LEGEND_COLUMNS)
