@@ -35,7 +35,7 @@ def record_figure(record: Record, settings: MeasureSettings, threshold: float = 
     figure.text(0.085, 1 - 0.5 / height, subtitle)
 
     span = (0, max(max(time[-1] for time in times.values()), record.traces[names[0]].dt))
-    reach = 1.08 * max(measures[f"PGA_{name}"] for name in names) or threshold
+    reach = 1.2 * max(measures[f"PGA_{name}"] for name in names) or threshold
     for row, name in enumerate(names):
         bottom = _LOWER_INCHES + _TRACE_INCHES * (len(names) - 1 - row) + 0.1
         axes = figure.add_axes((0.085, bottom / height, 0.895, (_TRACE_INCHES - 0.35) / height))
@@ -99,8 +99,11 @@ def _draw_trace(
     if len(beyond):
         for level in (-threshold, threshold):
             axes.axhline(level, color=style.INK, linewidth=0.5, linestyle=(0, (5, 5)))
-        ends, label = beyond[[0, -1]], f"Bracket at {threshold:g} g"
-        axes.plot(ends, [threshold] * 2, "|-", color=style.INK, ms=9, lw=1, label=label)
+        ends, label = beyond[[0, -1]], f"Bracketed, at ±{threshold:g} g (dashed)"
+        at_top = axes.get_xaxis_transform()
+        axes.plot(
+            ends, [0.96] * 2, "|-", color=style.INK, ms=6, lw=1, label=label, transform=at_top
+        )
     bracketed = Measure("DB", threshold)
     facts = [f"PGA {measures[f'PGA_{name}']:.3g} g"] + [
         f"{style.measure_label(im)} {value:.2f} s"

@@ -1,6 +1,7 @@
 """report.html: one file that works offline and says what a release holds."""
 
 import json
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -16,7 +17,7 @@ from husid.publish.figures.chart import NoDataError, main_measures
 from husid.publish.templating import render
 from husid.store.release import Release
 
-_MOST_FITS = 8
+_MOST_FITS = 6
 _MOST_REJECTED = 20
 _MOST_SHIFTS = 5
 
@@ -39,15 +40,16 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
     summary = release.table("residual_summary", filters=[("reference", "==", True)])
     ranking = release.table("ranking").sort_values("rank", kind="stable")
     ranking = ranking[ranking.groupby(["im", "component"]).model.transform("size") > 1]
-    order = sort_measures(fit.im for fit in release.models.values())
+    order = [*main, *sort_measures(fit.im for fit in release.models.values())]
     fits = sorted(release.models.values(), key=lambda fit: order.index(fit.im))
     return render(
         "report.html.jinja",
         manifest=release.manifest,
+        sources=[PurePath(source).name for source in release.manifest["inputs"]["sources"]],
         diff=release.diff,
         shifts=_largest_shifts(release),
         settings=json.dumps(release.manifest["settings"], indent=1, ensure_ascii=False),
-        cautions=cautions(release),
+        cautions=list(cautions(release)),
         funnel=_funnel(release),
         rejected=release.table("rejected").head(_MOST_REJECTED).to_dict("records"),
         fits=[(fit, _parameters(fit)) for fit in fits[:_MOST_FITS]],

@@ -1,7 +1,7 @@
 """What all figures share: colours, axes, labels and saving.
 
-Margins are fixed, and there are no minor ticks and no mathtext, because Matplotlib's layout
-engines and those two take most of the time of a figure.
+Margins and label positions are fixed, and there are no tick marks and no mathtext: working those
+out is most of what Matplotlib spends on a figure.
 """
 
 import io
@@ -57,6 +57,10 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e9ed",
     "grid.linewidth": 0.6,
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.major.pad": 1,
+    "ytick.major.pad": 1,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "lines.linewidth": 1.3,
@@ -99,6 +103,8 @@ def panels(
     for axes in figure.axes:
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_label_coords(0.5, -0.24 / (height - 0.8))
+        axes.yaxis.set_label_coords(-min(0.42, left - 0.22) / (cell - left - 0.05), 0.5)
     return figure, grid
 
 

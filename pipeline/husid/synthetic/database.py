@@ -19,7 +19,7 @@ from husid.synthetic.stochastic import simulate
 from husid.synthetic.truth import draw_motions, known_models
 from husid.units import G
 
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 """Raised when the same seed gives other files, so that an older database is not reused."""
 
 _GENERATOR = "husid synth"

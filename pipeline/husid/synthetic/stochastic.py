@@ -57,17 +57,19 @@ def _spectra(record: Mapping[str, Any], rng: np.random.Generator) -> Floats:
 
     # A depth that grows with magnitude stands in for the rupture's size (Yenier & Atkinson 2015).
     distance = np.hypot(record["rrup"], 10 ** (-0.405 + 0.235 * mag))
-    spreading = -1.25 * np.log(min(distance, 50)) - 0.5 * np.log(max(distance, 50) / 50)
+    spreading = -1.15 * np.log(min(distance, 50)) - 0.5 * np.log(max(distance, 50) / 50)
     path = spreading - np.pi * f * distance / (_BETA * 200 * np.maximum(f, 1) ** 0.5)
 
-    crust = np.interp(_LN_F, np.log([0.02, 0.5, 3, 20]), [0.0, 0.4, 0.9, 1.3])
-    softness = np.interp(_LN_F, np.log([0.1, 0.5, 2, 10]), [0.6, 0.9, 0.75, 0.3])
+    crust = np.interp(_LN_F, np.log([0.02, 0.5, 3, 20]), [0.0, 0.65, 1.1, 1.45])
+    softness = np.interp(_LN_F, np.log([0.1, 0.5, 2, 10]), [0.6, 0.85, 0.8, 0.5])
     kappa = 0.035 * np.exp(rng.normal(0, 0.25))
     site = crust + softness * np.log(760 / vs30) - np.pi * kappa * f + 0.35 * record["site_term"]
 
     ripple = np.interp(_LN_F, _LN_F[::8], rng.normal(0, 0.4, len(_LN_F[::8])))
     passband = -np.log1p((record["highpass"] / f) ** 8) - np.log1p((2.5 * f * record["dt"]) ** 16)
-    horizontal = source + path + site + ripple + passband
+    # Long records are richer in surface waves, and poorer in high frequencies.
+    tilt = record["duration_term"] * np.interp(_LN_F, np.log([0.2, 3]), [0.17, -0.12])
+    horizontal = source + path + site + ripple + tilt + passband
     uneven = rng.normal(0, 0.12)
     vertical = np.interp(_LN_F, np.log([2, 15]), [-0.8, -0.1])
     return np.array([horizontal + uneven, horizontal - uneven, horizontal + vertical])

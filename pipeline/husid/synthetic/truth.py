@@ -71,7 +71,7 @@ def draw_motions(
     """What each record's waveforms are to have.
 
     `RSD575` and `RSD595` are the geometric means, `split` is ln of H1's durations over those, and
-    `source_term` and `site_term` are standard normal deviates of stress and of amplification.
+    the terms are standard normal deviates of stress, amplification and within-event duration.
     """
     duration, gap, amplitude = _draw_terms(table, stations, rng, sets=3)
     median = ln_median("RSD595", table)
@@ -85,6 +85,7 @@ def draw_motions(
             # A high stress drop goes with a short rupture.
             "source_term": 0.95 * amplitude.event - 0.3 * duration.event,
             "site_term": amplitude.within,
+            "duration_term": duration.within,
         }
     ).round(5)  # The last digits of a Cholesky factor depend on the BLAS threads.
 

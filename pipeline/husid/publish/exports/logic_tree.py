@@ -9,6 +9,7 @@ from husid.errors import HusidError
 from husid.publish.exports.openquake import (
     UnrepresentableError,
     check_measure,
+    file_label,
     member,
     write_classes,
 )
@@ -25,7 +26,7 @@ _BUILT_IN = {
     "bommer-2009": ("BommerEtAl2009RSD", "it gives the larger sigma of an arbitrary component"),
     "bommer-2009-arbitrary": ("BommerEtAl2009RSD", ""),
     "campbell-bozorgnia-2014": ("CampbellBozorgnia2014", ""),
-    "campbell-bozorgnia-2019": ("CampbellBozorgnia2019", "check the unit of its CAV, m/s or g*s"),
+    "campbell-bozorgnia-2019": ("CampbellBozorgnia2019", ""),
     "sandikkaya-akkar-2017": ("SandikkayaAkkar2017Rjb", ""),
 }
 
@@ -48,12 +49,14 @@ def write(request: Request) -> None:
     members, left_out = [], {}
     for name, im in zip(ranking.model, ranking.im, strict=True):
         try:
+            if (name, im) == ("campbell-bozorgnia-2019", "CAV"):
+                raise UnrepresentableError("OpenQuake's class gives CAV in m/s, not its usual g*s")
             if name in _BUILT_IN and name not in release.models:
                 check_measure(release, im)
             else:
                 members.append(member(release, name, im))
         except UnrepresentableError as reason:
-            left_out[name, im] = f"{name} is left out, as OpenQuake cannot take it: {reason}."
+            left_out[name, im] = f"{name} is left out of the tree: {reason}."
     if len(left_out) == len(ranking):
         raise HusidError(" ".join(dict.fromkeys(left_out.values())) or "No such model is ranked.")
     classes = write_classes(request, members)
@@ -92,10 +95,9 @@ def _write_tree(
     tree = render(
         "logic_tree.xml.jinja",
         branches=branches,
-        comments=[re.sub("-{2,}", "-", text) for text in comments],
+        comments=[re.sub("-{2,}", "-", text).replace("'", "\u2019") for text in comments],
     )
-    label = re.sub(r"[()]+", "-", im).strip("-")
-    (request.folder / f"logic_tree_{label}.xml").write_text(tree, encoding="utf-8")
+    (request.folder / f"logic_tree_{file_label(im)}.xml").write_text(tree, encoding="utf-8")
     return notes
 
 

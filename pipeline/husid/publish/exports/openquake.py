@@ -78,7 +78,7 @@ def write(request: Request) -> None:
             if im in (request.ims or [im]):
                 members.append(member(release, name, im))
         except UnrepresentableError as reason:
-            refusals.append(f"OpenQuake cannot represent {name}: {reason}.")
+            refusals.append(f"{name} cannot be exported: {reason}.")
     refusals = list(dict.fromkeys(refusals))
     if refusals and (request.models or not members):
         raise (UsageError if request.models else HusidError)(" ".join(refusals))
@@ -97,9 +97,11 @@ def check_measure(release: Release, im: str) -> None:
     """Raise unless hazardlib has a name for the measure as this release defines it."""
     family = parse_measure(im).family
     if family not in _FAMILIES:
-        raise UnrepresentableError(f"it has no measure like {im}, only {', '.join(_FAMILIES)}")
+        raise UnrepresentableError(
+            f"OpenQuake has no measure like {im}, only {', '.join(_FAMILIES)}"
+        )
     if family == "SA" and (damping := release.manifest["settings"]["measures"]["damping"]) != 0.05:
-        raise UnrepresentableError(f"its SA is 5 % damped, and this is {100 * damping:g} %")
+        raise UnrepresentableError(f"OpenQuake's SA is 5 % damped, and this is {100 * damping:g} %")
 
 
 def member(release: Release, name: str, im: str) -> Member:
@@ -110,28 +112,34 @@ def member(release: Release, name: str, im: str) -> Member:
     with np.errstate(all="ignore"):
         scale = "ln" if isinstance(model, LognormalModel) else model.predict(im, probe).scale
     if scale != "ln":
-        raise UnrepresentableError(f"a GMPE is lognormal, and this model {_NOT_LOGNORMAL[scale]}")
+        raise UnrepresentableError(
+            f"an OpenQuake GMPE is lognormal, and this model {_NOT_LOGNORMAL[scale]}"
+        )
     check_measure(release, im)
     if not isinstance(model, LognormalModel):
-        raise UnrepresentableError("Husid writes classes only for the forms that it can fit")
+        raise UnrepresentableError("it is not one of the forms that Husid writes as a class")
     if unknown := sorted(set(model.predictors) - _INPUTS):
-        raise UnrepresentableError(f"it has no input like {', '.join(unknown)}")
+        raise UnrepresentableError(f"OpenQuake has no input like {', '.join(unknown)}")
     if model.component not in _COMPONENTS:
-        raise UnrepresentableError(f"it has no component like {model.component}")
+        raise UnrepresentableError(f"OpenQuake has no component like {model.component}")
     return Member(name, im, model, fit)
 
 
 def write_classes(request: Request, members: Iterable[Member]) -> dict[tuple[str, str], str]:
     """Write a class for the measures of each model, and return its name by model and measure."""
-    groups: dict[tuple[str, str], list[Member]] = defaultdict(list)
+    groups: dict[tuple[str, str, str], list[Member]] = defaultdict(list)
     for each in members:
-        without_im = each.name.replace("_" + re.sub(r"[()]+", "-", each.im).strip("-"), "", 1)
-        groups[without_im, each.model.component].append(each)
+        label = each.name
+        if each.fit:
+            label = label.replace(f"_{file_label(each.im)}", "", 1) + " fit"
+            request.notes += [f"{each.name}: {caution}" for caution in _cautions(each.fit)]
+        # A user may give two forms one name, and a class has one equation.
+        form = f"{each.fit.form} {each.fit.details.get('source')}" if each.fit else ""
+        groups[label, each.model.component, form].append(each)
     classes: dict[tuple[str, str], str] = {}
-    for (label, component), group in groups.items():
+    for (label, component, _), group in groups.items():
         words = ["husid", *re.findall("[A-Za-z0-9]+", label)]
-        words += [component] * (sum(other == label for other, _ in groups) > 1)
-        words += ["fit"] * (group[0].fit is not None)
+        words += [component] * (sum(other[0] == label for other in groups) > 1)
         while (request.folder / f"{'_'.join(words).lower()}.py").exists():
             words.append("other")
         name = "".join(word[0].upper() + word[1:] for word in words)
@@ -139,6 +147,24 @@ def write_classes(request: Request, members: Iterable[Member]) -> dict[tuple[str
         path.write_text(_source(request, name, group), encoding="utf-8")
         classes |= {(each.name, each.im): name for each in group}
     return classes
+
+
+def file_label(im: str) -> str:
+    """A measure as the names of fits and files spell it.
+
+    >>> file_label("SA(1.0)")
+    'SA-1.0'
+    """
+    return im.replace("(", "-").removesuffix(")")
+
+
+def _cautions(fit: Fit) -> list[str]:
+    """Deviations of zero or of unknown size, which would go unseen in a hazard run."""
+    return [
+        f"{name} = {estimate.value:.3g} is {estimate.status.replace('_', ' ')}. Check it first."
+        for name, estimate in fit.variance.items()
+        if name in ("tau", "phi") and estimate.status in ("at_bound", "not_constrained")
+    ]
 
 
 def _source(request: Request, name: str, group: list[Member]) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from husid.names import interval_of, sort_measures
+from husid.names import sort_measures, unit_of
 from husid.store.release import Release
 
 _MOST_MEASURES = 3
@@ -41,14 +41,15 @@ def why_no_residuals(release: Release) -> str:
 
 
 def main_measures(release: Release, *, extra: tuple[str, ...] = ()) -> list[str]:
-    """The few measures that a study is about: the fitted ones, or else the durations.
+    """The few measures that a study is about: the fitted ones, and durations first.
 
     Those of `extra` that have residuals follow.
     """
     have = sort_measures(reference_sets(release).im)
-    fitted = {fit.im for fit in release.models.values()}
-    main = [im for im in have if im in fitted] or [im for im in have if interval_of(im)][:2]
-    chosen = [*(main or have[:1])[:_MOST_MEASURES], *(im for im in extra if im in have)]
+    fitted = [im for im in have if any(fit.im == im for fit in release.models.values())]
+    durations = [im for im in have if unit_of(im) == "s"]
+    main = [im for im in fitted if im in durations] or fitted or durations[:2] or have[:1]
+    chosen = [*main[:_MOST_MEASURES], *(im for im in extra if im in have)]
     return list(dict.fromkeys(chosen))
 
 

@@ -35,7 +35,7 @@ def correlation_with_sa(release: Release) -> Chart:
     published = _with_period(release.table("published_correlations"))
     sources = sorted(set(published.source))
     knots = release.table("correlation_model")
-    figure, (row,) = style.panels(1, len(ims), 3.4, legend_rows=2)
+    figure, (row,) = style.panels(1, len(ims), 3.4, legend_rows=3)
     for axes, im in zip(row, ims, strict=True):
         own = pairs[pairs.im_1 == im]
         _draw_own(axes, own, knots[knots.im == im])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from husid.publish import style
 from husid.publish.figures.chart import Chart, NoDataError, flatfile_columns
@@ -17,7 +17,8 @@ _NEAREST_KM = 0.1
 def magnitude_distance(release: Release) -> Chart:
     """Selected and excluded records by magnitude and distance, and by Vs30."""
     table = flatfile_columns(release, ["selected", "mag", "vs30", *_DISTANCES])
-    distance = max(_DISTANCES, key=lambda name: table[name].count())
+    counts = table[_DISTANCES].count()
+    distance = counts.index[counts >= 0.95 * counts.max()][0]
     known = table.dropna(subset=["mag", distance])
     if known.empty:
         raise NoDataError("No record has both a magnitude and a distance. Add a flatfile.")
@@ -34,7 +35,9 @@ def magnitude_distance(release: Release) -> Chart:
         style.log_axis(axes, "x", known[name])
         axes.set(xlabel=style.PREDICTOR_LABELS[name], ylabel=style.PREDICTOR_LABELS["mag"])
     style.legend_below(figure, 2)
-    caption = f"A point a record. Distances under {_NEAREST_KM} km are drawn at {_NEAREST_KM} km."
+    caption = "Each point is a record."
+    if (known[distance] == _NEAREST_KM).any():
+        caption += f" Distances under {_NEAREST_KM} km are drawn at {_NEAREST_KM} km."
     if unknown := len(table) - len(known):
         caption += f" Not drawn, for want of a magnitude or distance: {unknown:,}."
     return Chart(figure, caption)
@@ -69,12 +72,13 @@ def station_map(release: Release) -> Chart:
             p[((p.lon - lon).abs() < 7) & ((p.lat - lat).abs() < 6)] for p in (stations, events)
         ]
         _draw_map(row[1], *near)
+        row[0].xaxis.set_major_locator(MultipleLocator(60 if np.ptp(both.lon) > 150 else 20))
         row[0].set_title("All")
         row[1].set_title("The densest region")
     else:
         box = row[0].get_position()
-        row[0].set_position((0.2, box.y0, 0.6, box.height))
-    row[0].plot([], [], "^", color=style.BLUE, label=f"Stations ({len(stations):,})")
+        row[0].set_position((0.28, box.y0, box.width, box.height))
+    row[0].plot([], [], "^", color=style.BLUE, label=f"Station positions ({len(stations):,})")
     row[0].plot([], [], "o", mfc="none", color=style.RED, label=f"Epicentres ({len(events):,})")
     style.legend_below(figure, 2)
     return Chart(figure, caption)

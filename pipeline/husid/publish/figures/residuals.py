@@ -12,7 +12,7 @@ from husid.store.release import Release
 _UNITS = {"ln": "ln units", "ln1p": "ln(1 + y) units", "power0.3": "s^0.3"}
 _TERMS = {"dB_e": "δB", "dW_es": "δW", "dS2S_s": "δS2S", "total": "Total"}
 _BINS = ["term", "predictor", "centre", "mean", "ci_low", "ci_high", "n"]
-_LEAST_IN_A_BIN = 3
+_LEAST_IN_A_BIN = 4
 _MOST_QUANTILES = 150
 
 
@@ -37,7 +37,7 @@ def residual_trends(release: Release) -> Chart:
             _trend(axes, points, term, predictor, bins)
             axes.set_ylabel(f"{_TERMS[term]} ({_UNITS[chosen.scale]})")
         row[0].set_title(
-            f"{style.measure_label(im)} against {chosen.model}: bias {chosen.bias:+.2f}, "
+            f"{style.measure_label(im)} against {chosen.model}: bias {chosen.bias:+z.2f}, "
             f"{chosen.n_records:,} records",
             fontweight="bold",
         )
@@ -70,7 +70,7 @@ def _trend(axes: Axes, points: pd.DataFrame, term: str, predictor: str, bins: pd
         axes.plot(bins.centre, bins["mean"], "D", color=style.RED, markersize=3.2, label=label)
     if predictor != "mag":
         style.log_axis(axes, "x", x)
-    reach = max(1.08 * points[term].abs().max(), 0.1)
+    reach = 1.08 * np.nanmax(np.abs([0.1, points[term].abs().max(), *bins.ci_low, *bins.ci_high]))
     axes.set_ylim(-reach, reach)
 
 

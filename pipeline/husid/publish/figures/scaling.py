@@ -68,7 +68,7 @@ def median_scaling(release: Release) -> Chart:
     return Chart(
         figure,
         f"Medians for a strike-slip earthquake and Vs30 = {vs30:g} m/s, with the other predictors "
-        "after Kaklamanos et al. (2011), each drawn within its model's range. Points are the "
+        "after Kaklamanos et al. (2011); published models stop at their range. Points are the "
         "records in the stated bin, at their own Vs30 and mechanism. Zero durations are not drawn.",
     )
 

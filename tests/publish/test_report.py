@@ -1,0 +1,86 @@
+import re
+from collections import Counter
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+from husid.publish import style
+from husid.publish.figures.catalogue import FIGURES
+
+
+class Page(HTMLParser):
+    def __init__(self, release):
+        super().__init__()
+        self.html = release.read_bytes("report.html").decode()
+        self.tags, self.attributes, self.text = Counter(), [], ""
+        self.feed(self.html)
+        self.figures = re.findall(r'<figure id="figure-([\w-]+)"', self.html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags[tag] += 1
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def pages(simulated, awkward, lone):
+    return {"simulated": Page(simulated), "awkward": Page(awkward), "lone": Page(lone)}
+
+
+@pytest.mark.parametrize("name", ["simulated", "awkward", "lone"])
+def test_the_report_is_whole_and_works_offline(pages, name):
+    page = pages[name]
+    assert "could not be drawn" not in page.text
+    assert not re.search(r"\bnan\b", page.text)
+    links = [value for key, value in page.attributes if key in ("src", "href", "xlink:href")]
+    assert all(link.startswith(("#", "data:")) for link in links)
+    ids = Counter(value for key, value in page.attributes if key == "id")
+    assert max(ids.values()) == 1
+    assert {link[1:] for link in links if link.startswith("#")} <= set(ids)
+    for svg in re.findall(r"<svg.*?</svg>", page.html, re.DOTALL):
+        ElementTree.fromstring(svg)
+
+
+def test_a_full_release_has_every_figure_and_its_numbers(pages, simulated):
+    page = pages["simulated"]
+    assert page.figures == [name for name in FIGURES if name != "montecarlo"]
+    assert page.text.index("Simulated data") < page.text.index("What changed")
+    for fit in simulated.models.values():
+        assert f"{fit.coefficients['c2'].value:#.4g}" in page.text
+    for notes in simulated.manifest["notes"].values():
+        assert all(note in page.text for note in notes)
+
+
+def test_sections_without_data_say_why(pages):
+    page = pages["lone"]
+    assert page.figures == ["magnitude-distance", "map"]
+    assert "No model could be fitted" in page.text
+    assert page.text.count("There are no residuals") >= 7
+
+
+def test_changes_and_the_funnel_add_up(pages, awkward):
+    page = pages["awkward"]
+    assert "Since v1: 499 records added, 0 removed" in page.text
+    left = re.findall(r'<td>([\d,]+)</td><td class="bar">', page.html)
+    assert (left[0], left[-1]) == ("500", str(awkward.flatfile.selected.sum()))
+    assert left[0] != left[-1]
+
+
+def test_names_stay_text(pages):
+    page = pages["awkward"]
+    assert page.tags["script"] == pages["simulated"].tags["script"] == 1
+    assert "<b>notes<b>.AT2" in page.text
+    assert "<script>alert" in page.text
+
+
+@pytest.mark.parametrize("name", [name for name in FIGURES if name != "montecarlo"])
+def test_no_label_is_cut_off_and_no_panel_is_empty(simulated, name):
+    with style.house_style():
+        figure = FIGURES[name](simulated).figure
+        drawn = figure.get_tightbbox()
+    assert figure.bbox_inches.padded(0.01).contains(*drawn.min)
+    assert figure.bbox_inches.padded(0.01).contains(*drawn.max)
+    assert all(axes.has_data() for axes in figure.axes)
