@@ -1,7 +1,6 @@
 """Every measure by its plain definition: all samples, at all angles, with nothing skipped."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import expm
 from scipy.signal import resample
 
@@ -37,33 +36,45 @@ def response(a, dt, periods, damping, absolute=False, band_limited=False):
         yield np.array(history)
 
 
+def integral(series, dt):
+    return np.append(0, np.cumsum(series[1:] + series[:-1]) * dt / 2)
+
+
 def turned(x, y):
     """The motion along each angle, a row an angle."""
     return np.outer(np.cos(RADIANS), x) + np.outer(np.sin(RADIANS), y)
 
 
 def husid_times(series, dt, percents):
-    energy = cumulative_trapezoid(series**2, dx=dt, initial=0)
+    """When the curve first reaches each percent, but for rounding."""
+    energy = integral(series**2, dt)
     if energy[-1] == 0:
         return np.full(len(percents), np.nan)
-    return np.interp(percents, 100 * energy / energy[-1], dt * np.arange(len(series)))
+    curve = 100 * energy / energy[-1]
+    first = [np.argmax(curve >= percent * (1 - 1e-12)) for percent in percents]
+    steps = [
+        np.interp(p, curve[n - 1 : n + 1], [n - 1, n]) for p, n in zip(percents, first, strict=True)
+    ]
+    return dt * np.array(steps)
 
 
 def rotatable(a, dt):
     """The measures other than SA that have RotD components."""
-    velocity = cumulative_trapezoid(100 * G * a, dx=dt, initial=0)
+    velocity = integral(100 * G * a, dt)
+    bounds = (5, 20, 75, 80, 95)
+    times = dict(zip(bounds, husid_times(a, dt, bounds), strict=True))
     return {
         "PGA": abs(a).max(),
         "PGV": abs(velocity).max(),
-        "PGD": abs(cumulative_trapezoid(velocity, dx=dt, initial=0)).max(),
+        "PGD": abs(integral(velocity, dt)).max(),
         "IA": np.pi / (2 * G) * np.trapezoid((G * a) ** 2, dx=dt),
         "CAV": np.trapezoid(abs(a), dx=dt),
-        **{f"RSD{p}{q}": np.ptp(husid_times(a, dt, (p, q))) for p, q in INTERVALS},
+        **{f"RSD{p}{q}": times[q] - times[p] for p, q in INTERVALS},
     }
 
 
 def unrotatable(a, dt, thresholds):
-    velocity = cumulative_trapezoid(a, dx=dt, initial=0)
+    velocity = integral(a, dt)
     values = {f"RSDV{p}{q}": np.ptp(husid_times(velocity, dt, (p, q))) for p, q in INTERVALS}
     values["CAV5"] = np.trapezoid(np.where(abs(a) * 100 * G >= 5, abs(a), 0), dx=dt)
     second = np.floor(np.round(np.arange(len(a) - 1) * dt, 6))
@@ -93,7 +104,7 @@ def measures(traces, dts, span, settings):
         single[name] = rotatable(a, dt) | unrotatable(a, dt, settings.thresholds)
         single[name] |= {im: abs(history).max() for im, history in responses(a, dt).items()}
         row |= {f"{im}_{name}": value for im, value in single[name].items()}
-        for family, series in (("HUSID", a), ("HUSIDV", cumulative_trapezoid(a, initial=0))):
+        for family, series in (("HUSID", a), ("HUSIDV", integral(a, dt))):
             times = husid_times(series, dt, percents)
             row |= {f"{family}({p})_{name}": t for p, t in zip(percents, times, strict=True)}
     if "h1" in single and "h2" in single:

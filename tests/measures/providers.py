@@ -43,7 +43,7 @@ def read_at2(path):
 
 
 def read_dyna(path):
-    """The header, and the columns of numbers in g."""
+    """The header, and the columns of numbers."""
     lines = path.read_text().splitlines()
     header = dict(map(str.strip, line.split(":", 1)) for line in lines if ":" in line)
     return header, np.loadtxt([line for line in lines if ":" not in line], unpack=True)

@@ -3,13 +3,14 @@
 import numpy as np
 
 from husid.measures.compiled import Floats, Out, Series, kernel
-from husid.measures.motion import CM_PER_G, UNROTATED, Method, Motion, area
+from husid.measures.motion import CM_PER_G, UNROTATED, Method, Motion
 from husid.measures.rotation import ANGLES, COS, SIN
 from husid.measures.thresholds import as_sample
 from husid.settings.measures import MeasureSettings
 
 _CAV5_LEAST = as_sample(5 / CM_PER_G)  # Kramer & Mitchell (2006)
 _WINDOW_LEAST = as_sample(0.025)  # EPRI (1991)
+_ROUNDING = 0.01  # of a step
 
 # For y >= 0, x / (|x| + y) falls from 1 to -1 as the direction turns from 0 to 180 degrees. It
 # stands in for an arctangent. Its range is cut into cells, each narrower than any degree.
@@ -19,7 +20,8 @@ _FIRST_DEGREE = np.searchsorted(-_DEGREE_ENDS, np.arange(2 * _CELLS + 1) / _CELL
 
 
 def _cav(motion: Motion, settings: MeasureSettings) -> Floats:
-    return np.array([area(abs(motion.acceleration), motion.dt)])
+    size = abs(motion.acceleration)
+    return np.array([(size.sum() - (size[0] + size[-1]) / 2) * motion.dt])
 
 
 def _rotated_cav(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
@@ -29,8 +31,7 @@ def _rotated_cav(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
 
 
 def _strong_cav(motion: Motion, settings: MeasureSettings) -> Floats:
-    size = abs(motion.acceleration)
-    return np.array([area(size * (size >= _CAV5_LEAST), motion.dt), _windowed(size, motion.dt)])
+    return np.array(_strong_integrals(motion.acceleration, motion.dt))
 
 
 @kernel
@@ -57,20 +58,22 @@ def _rotated_sums(xs: Series, ys: Series, total_x: Out, total_y: Out, sums: Out)
 
 
 @kernel
-def _windowed(size: Series, dt: float) -> float:
-    """The integral over those 1 s windows that reach 0.025 g. A step is in the one it starts in."""
-    total, start, second, last = 0.0, 0, 0, len(size) - 1
+def _strong_integrals(acceleration: Series, dt: float) -> tuple[float, float]:
+    """CAV5, and CAV over the 1 s windows that reach 0.025 g. A step is in the one it starts in."""
+    cav5, windowed, size = 0.0, 0.0, abs(acceleration[0])
+    start, last = 0, len(acceleration) - 1
     while start < last:
-        second += 1
-        # The next window's first sample. One that rounding puts just short of the second counts.
-        stop = min(int(np.ceil(second / dt - 0.01)), last)
-        window, reached = 0.0, size[start] >= _WINDOW_LEAST
+        # A sample that rounding puts just short of a whole second still opens its window.
+        second = np.floor((start + _ROUNDING) * dt) + 1
+        stop = max(int(min(np.ceil(second / dt - _ROUNDING), last)), start + 1)
+        window, peak = 0.0, size
         for n in range(start, stop):
-            window += size[np.uint64(n)] + size[np.uint64(n + 1)]
-            reached |= size[np.uint64(n + 1)] >= _WINDOW_LEAST
-        total += window * reached
+            before, size = size, abs(acceleration[np.uint64(n + 1)])
+            cav5 += before * (before >= _CAV5_LEAST) + size * (size >= _CAV5_LEAST)
+            window, peak = window + (before + size), max(peak, size)
+        windowed += window * (peak >= _WINDOW_LEAST)
         start = stop
-    return total * dt / 2
+    return cav5 * dt / 2, windowed * dt / 2
 
 
 CAV = Method(lambda settings: ["CAV"], _cav, _rotated_cav)

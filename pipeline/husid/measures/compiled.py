@@ -16,9 +16,9 @@ from contextlib import suppress
 from functools import cache, wraps
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_origin, get_type_hints
 
-import locket
+import filelock
 import numba
 import numpy as np
 from numba import types
@@ -33,7 +33,6 @@ Indices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly
 Out = Annotated[Floats, types.Array(types.float64, 1, "C")]
 OutIndices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
 OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
-_SCALARS = {int: types.int64, float: types.float64}
 
 # Kernels work in their callers' arrays. Without Numba's runtime they count no references, which
 # is faster both to run and to compile.
@@ -48,8 +47,8 @@ R = TypeVar("R")
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that only kernels call, and that is compiled into them."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
-    return cast(Callable[P, R], compiled)
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(Callable[P, R], numba.njit(**options)(function))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -100,7 +99,8 @@ def _cache_roots() -> Iterator[Path]:
 def _load(function: Callable[P, R]) -> Callable[P, R]:
     if folder := cache_folder():
         # A full disk, or a file system without locks, costs only the time to compile.
-        with suppress(OSError), locket.lock_file(str(folder / f"{function.__name__}.lock")):
+        lock = filelock.FileLock(folder / f"{function.__name__}.lock")
+        with suppress(OSError, NotImplementedError), lock:
             try:
                 return _compile(function, folder)
             except (EOFError, pickle.UnpicklingError):
@@ -123,6 +123,16 @@ def _compile(function: Callable[P, R], folder: Path | None) -> Callable[P, R]:
                 config.CACHE_DIR = usual
     hints = get_type_hints(function, include_extras=True)
     del hints["return"]
-    dispatcher.compile(tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values()))
+    dispatcher.compile(tuple(map(_numba_type, hints.values())))
     dispatcher.disable_compile()
     return cast(Callable[P, R], dispatcher)
+
+
+def _numba_type(hint: Any) -> Any:
+    """The type that an annotation stands for: a scalar, an array, or a named tuple of them."""
+    if hint in (int, float):
+        return numba.typeof(hint())
+    if get_origin(hint) is Annotated:
+        return hint.__metadata__[0]
+    fields = get_type_hints(hint, include_extras=True).values()
+    return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)

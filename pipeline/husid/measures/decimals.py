@@ -44,6 +44,12 @@ def _sign(text: Text, at: int) -> tuple[int, int]:
 
 
 @inline
+def _is_bare_exponent(text: Text, at: int) -> bool:
+    """Whether a minus may begin an exponent without its E, rather than a number that touches."""
+    return _byte(text, at) == _MINUS and _byte(text, _digits(text, at + 1, 0)[0]) != _POINT
+
+
+@inline
 def _scaled(mantissa: int, power: int) -> float:
     """mantissa * 10**power, or NaN unless it surely rounds to the float32 that `float` leads to."""
     if abs(power) >= len(_POWERS):
@@ -82,10 +88,8 @@ def scan(text: Text, at: int, out: OutSingles, count: int) -> tuple[int, int]:
             if not 0 < end - first <= 3:
                 return at, count
             power += exponent_sign * exponent
-        elif has_point and _byte(text, end) == _MINUS:
-            # Either the next number touches this one, or Fortran left the E out.
-            if _byte(text, _digits(text, end + 1, 0)[0]) != _POINT:
-                return at, count
+        elif has_point and _is_bare_exponent(text, end):
+            return at, count
 
         value = _scaled(mantissa, power)
         following = _byte(text, end)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from husid.measures.compiled import Floats, Out, Series, inline, kernel
-from husid.measures.motion import RECORDED, UNROTATED, Method, Motion, area, integral
+from husid.measures.compiled import Floats, Indices, Out, Series, inline, kernel
+from husid.measures.motion import RECORDED, UNROTATED, Method, Motion
 from husid.measures.rotation import ANGLES
 from husid.names import HUSID_PERCENTS, Measure
 from husid.settings.measures import MeasureSettings
@@ -21,6 +21,10 @@ _RADIANS = np.radians(np.arange(ANGLES))
 # Across a polarised motion there is only the rounding of float32 samples, which has no duration.
 _LEAST_ENERGY = 1e-13
 
+# A record of few distinct values can rest exactly at a level. That is reached when the rest begins,
+# whichever way the sums have been rounded.
+_NEARLY = 1 - 1e-12
+
 
 def husid_curve(samples: ArrayLike, dt: float) -> Floats:
     """The share of Arias intensity reached at each sample; zeros if there is no motion.
@@ -28,30 +32,33 @@ def husid_curve(samples: ArrayLike, dt: float) -> Floats:
     >>> husid_curve([0.1, -0.1, 0.1], 0.01).tolist()
     [0.0, 0.5, 1.0]
     """
-    energy = integral(np.square(samples, dtype=np.float64), dt)
+    energy = Motion(np.array(samples, dtype=np.float64), dt).energy
     return energy / energy[-1] if energy.any() else energy
 
 
-def _times(series: Floats, dt: float, shares: Floats) -> Floats:
-    """When the integral of the squared series reaches each share of its total."""
-    energy = integral(series * series, dt)
-    if energy[-1] == 0:
-        return np.full(len(shares), np.nan)
-    levels = shares * energy[-1]
-    after = energy.searchsorted(levels)
-    times: Floats = (after - (energy[after] - levels) / (energy[after] - energy[after - 1])) * dt
+def _times(energy: Floats, dt: float, shares: Floats) -> Floats:
+    """When a running integral reaches each share of its total; NaN if that is zero."""
+    times = np.empty(len(shares))
+    _crossings(energy, energy.searchsorted(shares * (_NEARLY * energy[-1])), dt, shares, times)
     return times
 
 
-def _durations(series: Floats, dt: float) -> Floats:
-    times = _times(series, dt, _BOUND_SHARES)
+@kernel
+def _crossings(energy: Series, after: Indices, dt: float, shares: Series, times: Out) -> None:
+    for index in range(len(shares)):
+        n, level = after[index], shares[index] * energy[-1]
+        early = max(energy[n] - level, 0.0) / (energy[n] - energy[n - 1]) if n else np.nan
+        times[index] = (n - early) * dt
+
+
+def _durations(energy: Floats, dt: float) -> Floats:
+    times = _times(energy, dt, _BOUND_SHARES)
     durations: Floats = times[_ENDS] - times[_STARTS]
     return durations
 
 
 def _arias(motion: Motion, settings: MeasureSettings) -> Floats:
-    intensity = _ARIAS * area(motion.acceleration**2, motion.dt)
-    return np.array([intensity, *_durations(motion.acceleration, motion.dt)])
+    return np.array([_ARIAS * motion.energy[-1], *_durations(motion.energy, motion.dt)])
 
 
 def _rotated_arias(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
@@ -59,7 +66,7 @@ def _rotated_arias(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
 
     They are taken on the principal axes, where a weak direction is not a difference of strong ones.
     """
-    running = np.zeros(3 * len(x.acceleration))
+    running = np.empty(3 * len(x.acceleration))
     axis = _running_products(x.acceleration, y.acceleration, running)
     cos, sin = np.cos(_RADIANS - axis), np.sin(_RADIANS - axis)
     energy, steps = np.empty(ANGLES), np.empty((len(_BOUNDS), ANGLES))
@@ -78,6 +85,7 @@ def _running_products(xs: Series, ys: Series, running: Out) -> float:
     axis: float = np.arctan2(2 * product, difference) / 2
     cos, sin = np.cos(axis), np.sin(axis)
     uu, uv, vv = 0.0, 0.0, 0.0
+    running[0], running[1], running[2] = uu, uv, vv
     u, v = cos * xs[0] + sin * ys[0], cos * ys[0] - sin * xs[0]
     for n in range(1, len(xs)):
         next_u, next_v = cos * xs[n] + sin * ys[n], cos * ys[n] - sin * xs[n]
@@ -103,18 +111,26 @@ def _rotated_crossings(
     """Fill in each angle's total, and by bisection the (share, angle) crossings, in steps."""
     last = len(running) // 3 - 1
     for angle in range(ANGLES):
-        cos, sin = cosines[angle], sines[angle]
-        energy[angle] = max(_energy(running, last, cos, sin), 0.0)
-        for index in range(len(shares)):
-            level, below, above = shares[index] * energy[angle], 0, last
-            while above - below > 1:
-                middle = (below + above) >> 1
-                if _energy(running, middle, cos, sin) < level:
-                    below = middle
-                else:
-                    above = middle
-            before, after = _energy(running, below, cos, sin), _energy(running, above, cos, sin)
-            steps[index * ANGLES + angle] = below + (level - before) / (after - before)
+        energy[angle] = max(_energy(running, last, cosines[angle], sines[angle]), 0.0)
+    for index in range(len(shares)):
+        below = steps[index * ANGLES :]
+        for angle in range(ANGLES):
+            below[angle] = 0
+        # All angles take each halving together, so that none waits for the one before.
+        width = last
+        while width > 1:
+            half = width // 2
+            for angle in range(ANGLES):
+                reached = _energy(running, int(below[angle]) + half, cosines[angle], sines[angle])
+                below[angle] += half * (reached < shares[index] * _NEARLY * energy[angle])
+            width -= half
+        for angle in range(ANGLES):
+            n, cos, sin = int(below[angle]), cosines[angle], sines[angle]
+            before, after = (
+                _energy(running, n, cos, sin),
+                _energy(running, min(n + 1, last), cos, sin),
+            )
+            below[angle] += (min(shares[index] * energy[angle], after) - before) / (after - before)
 
 
 def _interval_names(family: str) -> list[str]:
@@ -127,14 +143,14 @@ def _time_names(settings: MeasureSettings) -> list[str]:
 
 
 def _stored_times(motion: Motion, settings: MeasureSettings) -> Floats:
-    both = motion.acceleration, motion.velocity
-    return np.concatenate([_times(series, motion.dt, _STORED_SHARES) for series in both])
+    both = motion.energy, motion.velocity_energy
+    return np.concatenate([_times(energy, motion.dt, _STORED_SHARES) for energy in both])
 
 
 ARIAS = Method(lambda settings: ["IA", *_interval_names("RSD")], _arias, _rotated_arias)
 VELOCITY_DURATIONS = Method(
     lambda settings: _interval_names("RSDV"),
-    lambda motion, settings: _durations(motion.velocity, motion.dt),
+    lambda motion, settings: _durations(motion.velocity_energy, motion.dt),
     components=UNROTATED,
 )
 HUSID_TIMES = Method(_time_names, _stored_times, components=RECORDED)

@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from husid.measures.compiled import Floats
 
 LANES = 8
 
@@ -21,6 +24,12 @@ Lanes: TypeAlias = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LANE = ir.IntType(32)
+
+
+def aligned(size: int) -> Floats:
+    """An empty array whose vectors do not straddle cache lines, which NumPy does not promise."""
+    room = np.empty(size + LANES)
+    return room[-room.ctypes.data // room.itemsize % LANES :][:size]
 
 
 class _LanesType(types.Type):
@@ -80,17 +89,17 @@ def _overload(function: Any, arity: int, emit: Callable[..., Any]) -> None:
     )
 
 
-def _absolute(builder: Any, a: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64")
-    return builder.call(fabs, [a])
+def _call(builder: Any, name: str, *vectors: Any, flags: tuple[str, ...] = ()) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, vectors, fastmath=flags)
 
 
 # "contract" lets a product and a sum fuse where the processor can; nothing is reordered.
 _overload(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
 _overload(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
 _overload(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_overload(abs, 1, _absolute)
+_overload(abs, 1, lambda builder, a: _call(builder, "fabs", a))
 
 
 def _address(builder: Any, array: Any, at: Any) -> Any:
@@ -144,8 +153,14 @@ def lane_of(builder: Any, vector: Any, lane: Any) -> Any:
 
 @_operation(_lanes)
 def larger(builder: Any, a: Any, b: Any) -> Any:
-    """`larger(a, b)`: the greater in each lane."""
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+    """`larger(a, b)`: the greater in each lane. Neither may be NaN."""
+    return _call(builder, "maxnum", a, b, flags=("nnan", "nsz"))
+
+
+@_operation(_lanes)
+def plus_product(builder: Any, total: Any, a: Any, b: Any) -> Any:
+    """`plus_product(total, a, b)`: total + a * b, where it matters which product is fused."""
+    return _call(builder, "fmuladd", a, b, total)
 
 
 @_operation(_lanes)

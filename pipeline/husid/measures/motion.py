@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from husid.measures.compiled import Floats, Out, Series, kernel
+from husid.measures.rotation import ANGLES
 from husid.names import COMPONENTS
 from husid.records import Span
 from husid.settings.measures import MeasureSettings
@@ -36,6 +37,16 @@ class Motion:
     def displacement(self) -> Floats:
         """In cm, from zero."""
         return integral(self.velocity, self.dt)
+
+    @cached_property
+    def energy(self) -> Floats:
+        """The running integral of squared acceleration."""
+        return integral(np.square(self.acceleration), self.dt)
+
+    @cached_property
+    def velocity_energy(self) -> Floats:
+        """The running integral of squared velocity."""
+        return integral(np.square(self.velocity), self.dt)
 
     def cut(self, first: int, npts: int) -> "Motion":
         """A stretch of this motion, which is itself if nothing is cut off."""
@@ -81,13 +92,21 @@ def by_component(
     return values
 
 
-def _percentiles(turned: Floats) -> tuple[Floats, Floats, Floats]:
+def _percentiles(turned: Floats) -> Floats:
     """The least, median and greatest of each row's numbers. Far faster than `nanpercentile`."""
-    ordered = np.sort(turned)  # NaN goes last
-    rows = np.arange(len(ordered))
-    count = ordered.shape[1] - np.isnan(ordered).sum(axis=1)
-    median = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
-    return ordered[:, 0], median, ordered[rows, count - 1]
+    percentiles = np.empty((3, len(turned)))
+    _read_percentiles(np.sort(turned).reshape(-1), *percentiles)
+    return percentiles
+
+
+@kernel
+def _read_percentiles(ordered: Series, least: Out, median: Out, greatest: Out) -> None:
+    for row in range(len(least)):
+        first, last = row * ANGLES, (row + 1) * ANGLES - 1
+        while last > first and np.isnan(ordered[last]):  # NaN sorts last
+            last -= 1
+        least[row], greatest[row] = ordered[first], ordered[last]
+        median[row] = (ordered[(first + last) // 2] + ordered[(first + last + 1) // 2]) / 2
 
 
 def integral(series: Floats, dt: float) -> Floats:
@@ -96,19 +115,15 @@ def integral(series: Floats, dt: float) -> Floats:
     >>> integral(np.array([0.0, 2.0, 2.0]), 0.5).tolist()
     [0.0, 0.5, 1.5]
     """
-    running = np.zeros(len(series))
+    running = np.empty(len(series))
     _integrate(series, dt, running)
     return running
-
-
-def area(series: Floats, dt: float) -> float:
-    """The whole integral by the trapezoid rule."""
-    return float((series.sum() - (series[0] + series[-1]) / 2) * dt)
 
 
 @kernel
 def _integrate(series: Series, dt: float, running: Out) -> None:
     total = 0.0
-    for n in range(len(series) - 1):
-        total += series[n] + series[n + 1]
-        running[n + 1] = total * (dt / 2)
+    for n in range(len(series)):
+        if n:
+            total += series[n - 1] + series[n]
+        running[n] = total * (dt / 2)

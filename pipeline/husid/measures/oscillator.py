@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from husid.measures.compiled import Floats, Indices
-from husid.measures.lanes import LANES
+from husid.measures.lanes import LANES, aligned
 
 Complexes = NDArray[np.complex128]
 
@@ -63,7 +63,8 @@ def oscillator_bank(dt: float, periods: tuple[float, ...], damping: float, absol
         for at in range(0, len(padded), LANES)
     ]
     offsets = np.cumsum([0, *map(len, groups[:-1])], dtype=np.int64)
-    return Bank(np.concatenate(groups), offsets, parts - 1)
+    table = np.concatenate(groups, out=aligned(sum(map(len, groups))))
+    return Bank(table, offsets, parts[: len(periods)] - 1)
 
 
 def _group(step: Floats, parts: NDArray[np.int64], damping: float, absolute: bool) -> Floats:

@@ -11,8 +11,10 @@ from husid.measures.compiled import Floats, Out, OutIndices, Series, inline, ker
 from husid.measures.lanes import (
     LANES,
     Lanes,
+    aligned,
     bits_above,
     if_above,
+    lane_of,
     larger,
     load,
     lowest_bit,
@@ -42,21 +44,31 @@ def rotated_peaks(x: Floats, y: Floats) -> Floats:
     >>> rotated_peaks(np.array([3.0, 0.0]), np.array([0.0, -2.0]))[[0, 90]].tolist()
     [3.0, 2.0]
     """
-    peaks = np.zeros(PADDED_ANGLES)
-    _rotated_peaks(x, y, np.zeros(POLYGON_SIZE), np.empty(len(x), np.int64), peaks)
+    peaks = aligned(PADDED_ANGLES)
+    _rotated_peaks(x, y, np.empty(POLYGON_SIZE), np.empty(len(x), np.int64), peaks)
     return peaks[:ANGLES]
 
 
 @kernel
 def _rotated_peaks(x: Series, y: Series, polygon: Out, outside: OutIndices, peaks: Out) -> None:
+    clear(polygon, peaks)
     absorb(x, y, len(x), polygon, outside, peaks)
+
+
+@inline
+def clear(polygon: Out, peaks: Out) -> None:
+    """Start a motion with no points."""
+    for at in range(POLYGON_SIZE):
+        polygon[at] = 0.0
+    for at in range(PADDED_ANGLES):
+        peaks[at] = 0.0
 
 
 @inline
 def absorb(
     xs: Series, ys: Series, count: int, polygon: Out, outside: OutIndices, peaks: Out
 ) -> None:
-    """Raise `peaks` to cover `count` more points, and widen `polygon`. Both start as zeros."""
+    """Raise `peaks` to cover `count` more points, and widen `polygon`."""
     _widen(xs, ys, count, polygon)
     for sector in range(LANES):
         for corner in range(sector, sector + 2):
@@ -77,6 +89,18 @@ def absorb(
         while sectors:
             _raise(peaks, lowest_bit(sectors), spread_at(xs, point), spread_at(ys, point))
             sectors &= sectors - 1
+
+
+@inline
+def least_peak(peaks: Out) -> float:
+    """The smallest peak. A point nearer the origin than this can raise none."""
+    least = load(peaks, 0)
+    for at in range(LANES, PADDED_ANGLES, LANES):
+        least = if_above(least, load(peaks, at), load(peaks, at), least)
+    smallest = np.inf
+    for lane in range(LANES):
+        smallest = min(smallest, lane_of(least, lane))
+    return smallest
 
 
 @inline

@@ -1,8 +1,9 @@
 """Response spectra."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
+from functools import lru_cache
 from math import frexp, isfinite
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,9 @@ from pydantic import ValidationError
 from husid.errors import UsageError
 from husid.measures.compiled import Floats
 from husid.measures.motion import Method, Motion, by_component
-from husid.measures.oscillator import oscillator_bank, subdivisions
-from husid.measures.response import peak_responses, rotated_peak_responses
+from husid.measures.oscillator import Bank, oscillator_bank, subdivisions
+from husid.measures.replay import rotated_peak_responses
+from husid.measures.response import peak_responses
 from husid.measures.rotation import ANGLES
 from husid.names import COMPONENTS, FAMILIES, PEER_PERIODS, Measure
 from husid.records import Span
@@ -54,8 +56,6 @@ def response_spectra(
     >>> spectra.sel(period=1.0, component=["h1", "h2", "rotd100"]).round(3).values.tolist()
     [0.6, 0.8, 1.0]
     """
-    import xarray as xr  # Workers and `husid measure` do without it.
-
     asked = _series("periods", np.atleast_1d(periods))
     try:
         settings = MeasureSettings(
@@ -82,14 +82,21 @@ def response_spectra(
     span = Span(0, 0, min(len(traces["h1"]), len(traces["h2"])))
     values = by_component(SPECTRA, motions, span, settings)
 
-    components = [name for name in COMPONENTS if name in values]
+    components = tuple(name for name in COMPONENTS if name in values)
     order = np.searchsorted(settings.periods, asked)
-    return xr.DataArray(
-        np.array([values[name] for name in components])[:, order] * scale,
-        coords={"component": components, "period": asked.copy()},
-        name="SA",
-        attrs={"units": FAMILIES["SA"].unit, "damping": settings.damping},
-    )
+    spectra = np.array([values[name] for name in components])[:, order] * scale
+    result = _labelled(components, tuple(asked.tolist())).copy(deep=False, data=spectra)
+    result.attrs = {"units": FAMILIES["SA"].unit, "damping": settings.damping}
+    return result
+
+
+@lru_cache(maxsize=8)
+def _labelled(components: tuple[str, ...], periods: tuple[float, ...]) -> "xr.DataArray":
+    """An array to copy the coordinates from. Building them takes as long as a record's spectra."""
+    import xarray as xr  # Workers and `husid measure` do without it.
+
+    coordinates = [("component", list(components)), ("period", list(periods))]
+    return xr.DataArray(coords=coordinates, name="SA")
 
 
 def _series(name: str, values: ArrayLike) -> Floats:
@@ -111,17 +118,19 @@ def _too_short(dt: float, settings: MeasureSettings) -> int:
     return bisect_left(settings.periods, dt / _MOST_PERIODS_PER_STEP)
 
 
-def _bands(dt: float, settings: MeasureSettings) -> Iterator[tuple[slice, int]]:
-    """Runs of periods that share an input, each with the factor that it is upsampled by."""
-    start, periods = _too_short(dt, settings), settings.periods
+def _banks(dt: float, settings: MeasureSettings) -> Iterator[tuple[Bank, int]]:
+    """The oscillators in runs that share an input, each with the factor that it is upsampled by."""
+    periods = settings.periods[_too_short(dt, settings) :]
+    runs = [(1, len(periods))] if periods else []
     if settings.interpolation == "band-limited":
-        factors = np.minimum(subdivisions(dt, np.array(periods[start:])), _MOST_UPSAMPLING)
-        for factor, run in groupby(factors.tolist()):
-            stop = start + len(list(run))
-            yield slice(start, stop), factor
-            start = stop
-    elif start < len(periods):
-        yield slice(start, len(periods)), 1
+        factors = np.minimum(subdivisions(dt, np.array(periods)), _MOST_UPSAMPLING)
+        runs = list(Counter(factors.tolist()).items())
+    for factor, count in runs:
+        run, periods = periods[:count], periods[count:]
+        yield (
+            oscillator_bank(dt / factor, run, settings.damping, settings.absolute_acceleration),
+            factor,
+        )
 
 
 def _upsampled(acceleration: Floats, factor: int) -> Floats:
@@ -135,29 +144,18 @@ def _upsampled(acceleration: Floats, factor: int) -> Floats:
 
 
 def _single(motion: Motion, settings: MeasureSettings) -> Floats:
-    peaks = np.full(len(settings.periods), np.nan)
-    for band, factor in _bands(motion.dt, settings):
-        bank = oscillator_bank(
-            motion.dt / factor,
-            settings.periods[band],
-            settings.damping,
-            settings.absolute_acceleration,
-        )
-        peaks[band] = peak_responses(_upsampled(motion.acceleration, factor), bank)[
-            : band.stop - band.start
-        ]
-    return peaks
+    peaks = [np.full(_too_short(motion.dt, settings), np.nan)]
+    for bank, factor in _banks(motion.dt, settings):
+        peaks.append(peak_responses(_upsampled(motion.acceleration, factor), bank))
+    return np.concatenate(peaks)
 
 
 def _rotated(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
-    peaks = np.full((len(settings.periods), ANGLES), np.nan)
-    for band, factor in _bands(x.dt, settings):
-        bank = oscillator_bank(
-            x.dt / factor, settings.periods[band], settings.damping, settings.absolute_acceleration
-        )
+    peaks = [np.full((_too_short(x.dt, settings), ANGLES), np.nan)]
+    for bank, factor in _banks(x.dt, settings):
         pair = _upsampled(x.acceleration, factor), _upsampled(y.acceleration, factor)
-        peaks[band] = rotated_peak_responses(*pair, bank, band.stop - band.start)
-    return peaks
+        peaks.append(rotated_peak_responses(*pair, bank))
+    return np.concatenate(peaks)
 
 
 def _names(settings: MeasureSettings) -> list[str]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from husid.measures.compiled import Floats
+from husid.measures.compiled import Floats, Series, kernel
 from husid.measures.motion import UNROTATED, Method, Motion
 from husid.names import Measure
 from husid.settings.measures import MeasureSettings
@@ -18,10 +18,20 @@ def _names(settings: MeasureSettings) -> list[str]:
 
 
 def _single(motion: Motion, settings: MeasureSettings) -> Floats:
-    size = abs(motion.acceleration)
-    strong = [np.flatnonzero(size >= as_sample(level)) for level in settings.thresholds]
-    bracketed = [samples[-1] - samples[0] if len(samples) else 0 for samples in strong]
-    return np.array([*bracketed, *map(len, strong)]) * motion.dt
+    steps = [_steps(motion.acceleration, as_sample(level)) for level in settings.thresholds]
+    return np.ravel(steps, order="F") * motion.dt
+
+
+@kernel
+def _steps(acceleration: Series, threshold: float) -> tuple[int, int]:
+    """The steps from the first to the last sample that reaches the threshold, and their number."""
+    first, last, count = len(acceleration), 0, 0
+    for n in range(len(acceleration)):  # With no branch, the compiler vectorises this.
+        reached = abs(acceleration[n]) >= threshold
+        first = min(first, n if reached else len(acceleration))
+        last = max(last, n * reached)
+        count += reached
+    return max(last - first, 0), count
 
 
 THRESHOLD_DURATIONS = Method(_names, _single, components=UNROTATED)
