@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -10,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY = re.compile(r"[\udc80-\udcff]")
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -35,7 +37,11 @@ def decode(data: bytes, legacy: str = "cp1252") -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        text = data.decode("utf-8", "surrogateescape")
+    # An editor can leave a few letters of its code page in a file that is otherwise UTF-8.
+    if len(_STRAY.findall(text, 0, 2**22)) * 2 > len(re.findall(r"[^\0-\x7f]", text[: 2**22])):
         return data.decode(legacy, "replace")
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode(legacy, "replace"), text)
 
 
 def is_legacy(data: bytes) -> bool:

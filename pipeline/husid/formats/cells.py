@@ -1,8 +1,10 @@
 """Columns of cells to text, numbers and flags, however they were spelt."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -24,6 +26,7 @@ _FLAGS = {
     **dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "falso"), 0.0),
 }
 # fmt: on
+_SAMPLE_ROWS = 1000
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -12345.0)
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 # A number with one mark before exactly three digits reads both ways: 1,234 and 1.234.
@@ -55,8 +58,11 @@ class Grid:
 
 def trimmed(column: pa.ChunkedArray) -> pd.Series:
     """Cells as text, less the blanks, quotes and spreadsheet escapes around them."""
-    text = pc.utf8_trim(pc.cast(column, pa.large_string()), " \t\r\n\xa0\u200b\ufeff")
-    series = pd.Series(pd.array(text, dtype="str"))
+    text = pc.cast(column, pa.large_string())
+    if pc.all(pc.string_is_ascii(text)).as_py() is False:
+        # macOS stores accents apart from their letters, and web pages bring no-break spaces.
+        text = pa.array([cell and normalize("NFKC", cell) for cell in text.to_pylist()], text.type)
+    series = pd.Series(pd.array(pc.utf8_trim(text, " \t\r\n\u200b\ufeff"), dtype="str"))
     if series.str.startswith(('"', '="', "'")).any():
         series = series.str.replace(r'^=?"(.*)"$', r"\1", regex=True).str.strip()
         series = series.str.replace(r"^'([-+=@\d])", r"\1", regex=True)
@@ -78,13 +84,14 @@ class Cells:
         return [*_SENTINELS, *given.dropna()]
 
     @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that the table's numbers show."""
+    def _marks(self) -> list[str]:
+        """The decimal marks that the table's first numbers show, the commoner first."""
         if self.settings.decimal != "auto":
-            return {self.settings.decimal}
-        if not any(_has_comma(self.grid.columns[index]) for index in self.numeric):
-            return {"."}
-        return {mark for index in self.numeric for mark in _marks_of(self._digits(index))}
+            return [self.settings.decimal]
+        columns = [self.grid.columns[index] for index in self.numeric]
+        heads = [column[:_SAMPLE_ROWS].cast(pa.large_string()) for column in columns]
+        sample = pa.chunked_array([c for head in heads for c in head.chunks], pa.large_string())
+        return _marks_of(trimmed(sample)) if _holds(sample, ",") else ["."]
 
     def text(self, index: int) -> pd.Series:
         """A column as text, null where it says that the value is unknown."""
@@ -127,14 +134,18 @@ class Cells:
 
     def _digits(self, index: int) -> pd.Series:
         text = self.text(index).str.replace("^[\u2212\u2013]", "-", regex=True)
-        if text.str.contains("[ '\xa0\u2009\u202f\u2019dD]").any():
-            text = text.str.replace("(\\d)[ '\xa0\u2009\u202f\u2019](\\d{3})", r"\1\2", regex=True)
+        if text.str.contains("[ '\u2019dD]").any():
+            text = text.str.replace("(\\d)[ '\u2019](\\d{3})", r"\1\2", regex=True)
             text = text.str.replace(r"([\d.])[dD]([-+]\d+)$", r"\1e\2", regex=True)
         return text
 
     def _parse(self, index: int) -> tuple[Floats, Mask]:
         column = self.grid.columns[index]
-        values = _plain(column) if not _is_text(column) or self._marks == {"."} else None
+        values = None
+        if not _is_text(column) or self._marks == ["."]:
+            values = _plain(column)
+        elif self._marks == [","] and not _holds(column, "."):
+            values = _plain(pc.replace_substring(column, ",", "."))
         if values is None:
             text = self._pointed(index)
             good = text.str.fullmatch(_NUMBER).to_numpy()
@@ -149,18 +160,21 @@ class Cells:
         """A column's numbers with decimal points and no thousands marks."""
         text = self._digits(index)
         either = text.str.fullmatch(_EITHER)
-        marks = self._marks if len(self._marks) == 1 else _marks_of(text)
-        if len(marks) != 1 and (unclear := either & text.str.contains(",")).any():
+        marks = (_marks_of(text) if self.settings.decimal == "auto" else []) or self._marks
+        # Where both marks occur, only the commoner may be taken for the decimal one.
+        trusted = marks[0] if marks else "."
+        unclear = either & ~text.str.contains(trusted, regex=False)
+        if len(marks) != 1 and unclear.any():
             first = int(unclear.argmax())
             raise InputError(
                 f"{self.grid.headers[index]} in row {self.grid.rows[first]} is "
-                f"{text[first]!r}, where the comma may mark decimals or thousands; write such "
-                'numbers with a point, or set flatfiles.decimal to "," or "."'
+                f"{text[first]!r}, whose mark may be for decimals or thousands; use one "
+                'decimal mark and no other, or set flatfiles.decimal to "," or "."'
             )
         shown = {mark: text.str.fullmatch(pattern) & ~either for mark, pattern in _SHOWS.items()}
-        if (comma := shown[","] | (either & (marks == {","}))).any():
+        if (comma := shown[","] | (either & (trusted == ","))).any():
             text = text.mask(comma, text.str.replace(".", "").str.replace(",", "."))
-        if (point := shown["."] | (either & (marks == {"."}))).any():
+        if (point := shown["."] | (either & (trusted == "."))).any():
             text = text.mask(point, text.str.replace(",", ""))
         return text
 
@@ -169,8 +183,8 @@ def _is_text(column: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
 
-def _has_comma(column: pa.ChunkedArray) -> bool:
-    return _is_text(column) and bool(pc.any(pc.match_substring(column, ",")).as_py())
+def _holds(column: pa.ChunkedArray, mark: str) -> bool:
+    return bool(pc.any(pc.match_substring(column, mark)).as_py())
 
 
 def _plain(column: pa.ChunkedArray) -> Floats | None:
@@ -181,6 +195,7 @@ def _plain(column: pa.ChunkedArray) -> Floats | None:
         return None
 
 
-def _marks_of(text: pd.Series) -> set[str]:
+def _marks_of(text: pd.Series) -> list[str]:
     clear = text[~text.str.fullmatch(_EITHER)]
-    return {mark for mark, pattern in _SHOWS.items() if clear.str.fullmatch(pattern).any()}
+    counts = Counter({mark: clear.str.fullmatch(shows).sum() for mark, shows in _SHOWS.items()})
+    return [mark for mark, count in counts.most_common() if count]

@@ -29,6 +29,7 @@ from husid.settings.table_terms import LINKS, conversion, is_unit, unit_of_colum
 ROW = "source_row"
 """The column that holds each record's row in its file."""
 
+_EMPTY = r"nan|[-=]*"
 _CODES = ("network_code", "station_code", "location_code")
 _TEXT = (*_CODES, "rsn", *(name for name, kind in LINKS.items() if kind == "text"))
 
@@ -73,14 +74,16 @@ def _kind(name: str) -> str:
 
 
 def _drop_empty_and_repeated_rows(grid: Grid) -> None:
-    """Drop empty rows, comments, footnotes, and the headers of files joined end to end."""
+    """Drop empty rows, comments, footnotes, totals, and the headers of files joined end to end."""
     first = trimmed(grid.columns[0]).fillna("")
     rest_empty = np.ones(len(first), bool)
     for column in grid.columns[1:]:
         if rest_empty.any():
-            rest_empty[rest_empty] = trimmed(column.filter(rest_empty)).isin(["", "nan", np.nan])
-    remark = first.isin(["", "nan"]) | (first.str.contains(" ") & (len(grid.columns) > 2))
-    comment = first.str.startswith("#") & ~first.str.fullmatch(r"#\d+|#N/A")
+            cells = trimmed(column.filter(rest_empty)).fillna("")
+            rest_empty[rest_empty] = cells.str.fullmatch(_EMPTY)
+    remark = first.str.fullmatch(_EMPTY) | (first.str.contains(" ") & (len(grid.columns) > 2))
+    comment = first.str.startswith(("#", "```")) & ~first.str.fullmatch(r"#\d+|#[A-Z/0]+[!?]?")
+    comment |= first.str.fullmatch(r"(?i)((grand )?totals?|sum|mean|average):?")
     repeated = np.ones(len(first), bool)
     for header, column in list(zip(grid.headers, grid.columns, strict=True))[:3]:
         repeated &= trimmed(column).fillna("").str.lower() == header.strip().lower()
@@ -93,11 +96,14 @@ def _lift_units(grid: Grid) -> None:
         return
     first = [pc.cast(column[0], "string").as_py() or "" for column in grid.columns]
     units = [cell.strip(" ()[]") for cell in first]
-    if not any(map(is_unit, units)) or any(re.match(r"[-+.]?\d", unit) for unit in units):
+    ours = [our_column(header) for header in grid.headers]
+    worded = [u for u, c in zip(units, ours, strict=True) if c and _kind(c[0]) == "number" and u]
+    bracketed = len(worded) > 1 and all(cell[0] in "([" for cell in first if cell)
+    if any(re.match(r"[-+.]?\d", u) for u in units) or not (bracketed or any(map(is_unit, units))):
         return
-    for index, (header, unit) in enumerate(zip(grid.headers, units, strict=True)):
-        if is_unit(unit) and (column := our_column(header)) and not column[1]:
-            grid.headers[index] = f"{header} [{unit}]"
+    for index, (column, unit) in enumerate(zip(ours, units, strict=True)):
+        if column and not column[1] and re.search(r"[^\W\d]", unit):
+            grid.headers[index] += f" [{unit}]"
     grid.keep(np.arange(len(grid.rows)) > 0)
 
 
@@ -119,7 +125,7 @@ def _read(cells: Cells, name: str, binding: Binding) -> pd.Series:
     index, source = binding
     if name in _CODES:
         # NA is a network, and NAN a station.
-        return trimmed(cells.grid.columns[index])
+        return trimmed(cells.grid.columns[index]).str.upper().str.strip(".").replace("", np.nan)
     if _kind(name) != "number":
         text = cells.text(index)
         if source.codes:

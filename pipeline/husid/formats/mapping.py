@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Literal, NamedTuple
+from unicodedata import normalize
 
 from husid.columns import METADATA, estimated_flag
 from husid.errors import InputError, suggest
@@ -102,7 +103,7 @@ def our_column(header: str) -> tuple[str, str] | None:
     >>> our_column(" Rrup (m)"), our_column("sa(1)_RotD50"), our_column("notes")
     (('rrup', 'm'), ('SA(1.0)_rotd50', ''), None)
     """
-    header = header.strip(" \t\r\n\xa0\ufeff\"'#")
+    header = normalize("NFKC", header).strip(" \t\r\n\ufeff\"'#")
     if not header[:1].isalpha() or len(header) > 80:
         return None
     header = _BRACKETED_COMPONENT.sub(r"_\1", header)
@@ -110,7 +111,7 @@ def our_column(header: str) -> tuple[str, str] | None:
     for name, unit in [(header, ""), *([stated.groups()] if stated else [])]:
         if header_key(name) in _OUR_NAMES:
             return _OUR_NAMES[header_key(name)], unit
-        if parts := split_column(re.sub(r"\s+(?=\w+$)", "_", name.replace(",", "."))):
+        if parts := split_column(re.sub(r"\s+(?=\w+$)", "_", re.sub(r",|(?<=\(\d) ", ".", name))):
             return column_name(*parts), unit
     return None
 
@@ -175,7 +176,8 @@ def _bind(headers: Sequence[str], columns: Mapping[str, Sequence[Source]]) -> Bi
 
 def _periods(headers: Sequence[str], template: str) -> Iterator[tuple[int, str]]:
     def squeezed(text: str) -> str:
-        return re.sub(r"[\s\"']+|(?<!\d)[_-]|[_-](?!\d)", "", text.lower())
+        joined = re.sub(r"(?<=\d)\s+(?=\d)", "_", text.lower())
+        return re.sub(r"[\s\"']+|(?<!\d)[_-]|[_-](?!\d)", "", joined)
 
     pattern = _PERIOD.join(re.escape(squeezed(part)) for part in template.split("{period}"))
     for index, header in enumerate(headers):

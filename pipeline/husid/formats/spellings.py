@@ -16,6 +16,8 @@ MECHANISM_WORDS = {word: code for code, words in _MECHANISMS.items() for word in
 """Lower-case names of mechanisms, less their punctuation. Oblique slip joins its dip-slip kind."""
 
 _CLOCK = r"(?:[T ]+(\d\d?):(\d\d)(?::(\d\d))?.*)?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(?ai)(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}}){_CLOCK}")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _CLOCK, re.ASCII | re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4})" + _CLOCK, re.ASCII | re.IGNORECASE)
 
@@ -32,6 +34,9 @@ def iso_times(times: pd.Series) -> pd.Series:
     month_first = any(int(match[3]) > 12 for match in late)
 
     def iso(text: str) -> str | None:
+        if match := _NAMED_MONTH.fullmatch(text):
+            month = str(_MONTHS.index(match[2].lower()) + 1)
+            return _iso(text, match[3], month, match[1], *match.groups()[3:])
         if match := _YEAR_FIRST.fullmatch(text):
             return _iso(text, *match.groups())
         if (match := _YEAR_LAST.fullmatch(text)) and day_first != month_first:

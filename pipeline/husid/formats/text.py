@@ -55,7 +55,7 @@ def _lines(text: str) -> io.StringIO:
 def find_header(data: bytes, score: Score, legacy: str) -> Header | None:
     """The early row, under whichever delimiter, that holds the most known names."""
     head = decode(data[:_HEAD_BYTES].rpartition(b"\n")[0] or data[:_HEAD_BYTES], legacy)
-    if "\0" in head[:4096]:
+    if head.count("\0", 0, 4096) > 4:
         return None
     best, found = 0, None
     for delimiter in _DELIMITERS:
@@ -131,7 +131,7 @@ def grid_of(
             if "".join(cells[width:]).strip():
                 long.append(number)
                 continue
-            if len(cells) < named and not is_remark(cells):
+            if len(cells) < named and not _is_remark(cells):
                 short.append(number)
             numbers.append(number)
             kept.append(cells[:width] + [""] * (width - len(cells)))
@@ -159,10 +159,10 @@ def grid_of(
     return grid
 
 
-def is_remark(cells: Sequence[str]) -> bool:
+def _is_remark(cells: Sequence[str]) -> bool:
     """Whether a row is a comment or a footnote: words in its first cell and nothing else."""
     first = cells[0].strip()
-    return first.startswith("#") or (not "".join(cells[1:]).strip() and " " in first)
+    return first.startswith(("#", "```")) or (not "".join(cells[1:]).strip() and " " in first)
 
 
 def _most_delimiters(text: str) -> int:

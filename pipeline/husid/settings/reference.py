@@ -17,9 +17,10 @@ _INTRODUCTION = """\
 
 <!-- Generated from husid.settings by `make schemas`. -->
 
-`husid run` reads `husid.toml`; `husid init` writes one. The study's preset comes first, then the file, then
-the command line. Tables merge key by key, and a list replaces the preset's. Paths are relative to the file.
-Letter case does not matter in names, and one value may stand for a list of one. An unknown name is an error.
+`husid run` reads `husid.toml`; `husid init` writes one. The study's preset comes first, then the
+file, then the command line. Tables merge key by key, and a list replaces the preset's. Paths are
+relative to the file. Letter case does not matter in names, and one value may stand for a list of
+one. An unknown name is an error.
 
 ```toml
 study = "du-wang-2017"
@@ -56,10 +57,8 @@ def toml_value(value: Any) -> str:
     if isinstance(value, Section):
         value = value.model_dump(exclude_unset=True)
     if isinstance(value, Mapping):
-        pairs = (
-            f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(item)}"
-            for key, item in value.items()
-        )
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml_value(key) for key in value)
+        pairs = map("{} = {}".format, keys, map(toml_value, value.values()))
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
