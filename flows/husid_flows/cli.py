@@ -1,9 +1,9 @@
 """The `husid` command: its list of subcommands, and how errors end it."""
 
+import gc
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -40,8 +40,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    if find_spec(f"husid_flows.commands.{_name}"):
-        app.command(_name)(getattr(import_module(f"husid_flows.commands.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"husid_flows.commands.{_name}"), _name))
 
 
 def _print_version(asked: bool) -> None:
@@ -75,6 +74,8 @@ def main() -> None:
     # Husid's matrices are small: BLAS threads only cost time, and change the last digits.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Imports and catalogues make many long-lived objects, which the collector need not search.
+    gc.set_threshold(100_000, 20, 20)
     try:
         app(arguments, prog_name="husid")
     except Exception as error:

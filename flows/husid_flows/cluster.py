@@ -14,10 +14,11 @@ from functools import cached_property, partial
 from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from husid.build.edition import build_id
 from husid.errors import HusidError
 from husid.settings.root import Settings
 from husid_flows.progress import Bars
-from husid_flows.worker import build_id, run_job
+from husid_flows.worker import run_job
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -79,9 +80,7 @@ class Cluster(ExitStack):
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            dashboard=False,
             memory_limit=0,
             silence_logs=logging.WARNING if os.environ.get("HUSID_DEBUG") else logging.CRITICAL,
         )
@@ -161,19 +160,20 @@ class Cluster(ExitStack):
                 self.client.cancel(list(pending))
 
     def _result(self, future: Any, label: str) -> Any:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         staffed = time.monotonic()
         try:
-            while not future.done():
+            while True:
                 try:
-                    wait(future, timeout=5)
+                    return future.result(timeout=5)
                 except TimeoutError:
+                    if future.done():  # The job's own error, or it ended just now.
+                        return future.result()
                     if self.client.nthreads():
                         staffed = time.monotonic()
                     elif time.monotonic() - staffed > _NO_WORKERS_S:
                         raise self._no_workers() from None
-            return future.result()
         except KilledWorker as error:
             raise HusidError(
                 f"{label}: Dask workers died repeatedly on one task, most often for lack of "
@@ -188,11 +188,11 @@ class Cluster(ExitStack):
 def _inspector() -> Callable[[list[str]], tuple[str, list[str]]]:
     # A local function travels by value, so that a worker without Husid can say so.
     def inspect(places: list[str]) -> tuple[str, list[str]]:
+        from husid.build import edition
         from husid.store.output import Output
-        from husid_flows import worker
 
         outputs = [Output(place) for place in places]
-        return worker.build_id(), [o.location for o in outputs if not o.fs.exists(o.root)]
+        return edition.build_id(), [o.location for o in outputs if not o.fs.exists(o.root)]
 
     return inspect
 

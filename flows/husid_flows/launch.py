@@ -5,17 +5,15 @@ import os
 import signal
 from collections.abc import Callable
 from types import FrameType
-from typing import TYPE_CHECKING
 
+from husid.build.unchanged import Result, list_sources, up_to_date
 from husid.errors import HusidError
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
 from husid_flows.local_server import prefect_server
 from husid_flows.progress import Bars
-
-if TYPE_CHECKING:
-    from husid.build.pipeline import Result
+from husid_flows.summary import print_summary
 
 
 def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = None) -> None:
@@ -23,14 +21,11 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
 
     An output that is plainly up to date needs neither a server nor a cluster.
     """
-    from husid.build.pipeline import list_sources, up_to_date
-    from husid_flows.summary import print_summary
-
     result = None if simulate else up_to_date(settings, list_sources(settings))
     print_summary(result or _run_flow(settings, simulate))
 
 
-def _run_flow(settings: Settings, simulate: Callable[[Mapper], object] | None) -> "Result":
+def _run_flow(settings: Settings, simulate: Callable[[Mapper], object] | None) -> Result:
     signal.signal(signal.SIGTERM, _interrupt)
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
@@ -39,9 +34,12 @@ def _run_flow(settings: Settings, simulate: Callable[[Mapper], object] | None) -
             with bars.step("simulate"):
                 simulate(cluster)
         with bars.step("start"):
-            cluster.start()
+            # These imports take seconds, which the server spends on its own.
+            from husid.build.pipeline import check
             from husid_flows.flow import run_once
 
+            check(settings)
+            cluster.start()
             wait_for_server()
             check_server()
         try:

@@ -5,16 +5,21 @@ is imported, and stays up if its parent is killed. This one starts at once, in a
 own, and ends when the pipe from its parent closes, however the parent ends.
 """
 
+import asyncio
+import gc
+import gzip
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from husid.errors import HusidError
@@ -96,14 +101,37 @@ def _serve() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
-    os.environ["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+    for feature in ("UI_ENABLED", "REGISTER_BLOCKS_ON_START", "MEMOIZE_BLOCK_AUTO_REGISTRATION"):
+        os.environ[f"PREFECT_SERVER_{feature}"] = "false"
+    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
 
+    gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error")
+    _create_database(Path(os.environ["PREFECT_HOME"]) / "prefect.db")
+    config = uvicorn.Config(create_app(ephemeral=True), log_level="error")
+    gc.freeze()
+    gc.enable()
     uvicorn.Server(config).run([listener])
+
+
+def _create_database(path: Path) -> None:
+    """Prefect's migrations take 10 s, so the user's cache keeps a copy of their empty result."""
+    from prefect import __version__
+    from prefect.server.database import provide_database_interface
+
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "husid"
+    template = cache / f"prefect-{__version__}-empty.db.gz"
+    # The checksum of gzip keeps a damaged copy from being used.
+    with suppress(OSError, EOFError, zlib.error):
+        if content := gzip.decompress(template.read_bytes()):
+            path.write_bytes(content)
+            return
+    asyncio.run(provide_database_interface().create_db())
+    with suppress(OSError), closing(sqlite3.connect(path)) as database:
+        cache.mkdir(parents=True, exist_ok=True)
+        template.write_bytes(gzip.compress(database.serialize()))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from husid.build.pipeline import Result
+from husid.build.unchanged import Result
 from husid.fitting.result import Estimate
 from husid.store.release import Release
 from husid_flows.terminal import print_table, say, warn

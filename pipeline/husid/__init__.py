@@ -4,11 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from husid.analysis.partition import partition
+    from husid.api import fit, partition, predict
     from husid.ingest.direct import measure, read
     from husid.measures.spectra import response_spectra
-    from husid.models.fit import fit
-    from husid.models.predict import predict
     from husid.store.release import open_release
 
 __version__ = "0.1.0"
@@ -16,11 +14,11 @@ __all__ = ["fit", "measure", "open_release", "partition", "predict", "read", "re
 
 # Imported on first use, so that `husid --help` loads no scientific library.
 _HOMES = {
-    "fit": "husid.models.fit",
+    "fit": "husid.api",
     "measure": "husid.ingest.direct",
     "open_release": "husid.store.release",
-    "partition": "husid.analysis.partition",
-    "predict": "husid.models.predict",
+    "partition": "husid.api",
+    "predict": "husid.api",
     "read": "husid.ingest.direct",
     "response_spectra": "husid.measures.spectra",
 }

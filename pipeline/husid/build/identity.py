@@ -4,7 +4,6 @@ import hashlib
 import json
 import platform
 import re
-from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,10 @@ import pandas as pd
 
 import husid
 from husid.analysis import stage as analysis
+from husid.build.unchanged import deciding
 from husid.errors import UsageError
 from husid.ingest import reader
 from husid.ingest.catalogue import Catalogue
-from husid.ingest.files import FileEntry
 from husid.measures import record
 from husid.models.stage import code_files
 from husid.settings.root import Settings
@@ -54,30 +53,21 @@ def code_hashes(settings: Settings) -> dict[str, str]:
         raise UsageError(f"{error.filename}: {error.strerror}. Check the settings.") from error
 
 
-def recipe_key(settings: Settings) -> str:
-    """A key of all that decides a release besides its inputs."""
-    deciding = settings.model_dump(mode="json", exclude={"sources", "out", "run"})
-    return key_of(deciding, METHODS, list(code_hashes(settings).values()))
-
-
-def fingerprint(listing: Sequence[FileEntry], settings: Settings) -> str:
-    """A key that needs no file opened. While it holds, so does the content key."""
-    return key_of(recipe_key(settings), listing)
-
-
 def inputs_hash(inputs: pd.DataFrame) -> str:
     """One hash of all the inputs' contents, wherever they lie."""
     return sha256("".join(sorted(inputs["sha256"].fillna(""))).encode())
 
 
 def content_key(catalogue: Catalogue, settings: Settings) -> str:
-    """The key of a release: its recipe, its inputs, and the records that they were found to hold.
+    """The key of a release: settings, methods, inputs, and the records that these hold.
 
     The records count because a file's name can decide which record it belongs to.
     """
     table = hashlib.sha256(pd.util.hash_pandas_object(catalogue.table).to_numpy().tobytes())
     return key_of(
-        recipe_key(settings),
+        deciding(settings),
+        METHODS,
+        list(code_hashes(settings).values()),
         inputs_hash(catalogue.inputs),
         catalogue.inputs["status"].value_counts().to_dict(),
         list(catalogue.table.columns),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from husid.analysis import montecarlo
 from husid.analysis.stage import analyse, check_settings
@@ -14,9 +15,10 @@ from husid.build.gates import check_records
 from husid.build.ingest import Ingested, ingest
 from husid.build.measure import Measured, measure
 from husid.build.publish import Contents, publish
-from husid.errors import HusidError, UsageError
+from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
+from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue, build_catalogue
-from husid.ingest.files import FileEntry, find_files
+from husid.ingest.files import FileEntry
 from husid.models.stage import fit_models
 from husid.parallel import Mapper, serial
 from husid.selection.ledger import select
@@ -33,8 +35,6 @@ from husid.store.versions import LATEST, list_versions, read_latest, write_lates
 
 T = TypeVar("T")
 
-_MANAGED = ("waveforms", "cache", "releases")
-
 
 class Stage(Protocol):
     """Runs one named stage, for example as a Prefect task."""
@@ -46,55 +46,11 @@ def _directly(name: str, work: Callable[[], T]) -> T:
     return work()
 
 
-@dataclass
-class Result:
-    """The latest release after a build, and how much of the work was new."""
-
-    release: Release
-    published: bool
-    files: int
-    files_parsed: int = 0
-    records_measured: int = 0
-    repairs: list[str] = field(default_factory=list)
-
-
-def list_sources(settings: Settings) -> list[FileEntry]:
-    """The source files, after the checks of the settings that need no data."""
-    _check(settings)
-    return find_files(settings.sources, exclude=[Output(settings.out).location])
-
-
-def _check(settings: Settings) -> None:
-    if not settings.sources:
-        raise UsageError("No sources are given. Name files or folders, or set `sources`.")
+def check(settings: Settings) -> None:
+    """Raise for a model that the settings name and that does not exist, before any work."""
     check_settings(settings.analysis)
     if settings.montecarlo:
         montecarlo.check_study(settings.montecarlo)
-    output = Output(settings.out)
-    if output.is_local and output.fs.isfile(output.root):
-        raise UsageError(f"{output.location} is a file. The output must be a folder.")
-    for source in settings.sources:
-        place = Output(source).location
-        if place == output.location or any(
-            f"{place}/".startswith(output.url(f"{folder}/")) for folder in _MANAGED
-        ):
-            raise UsageError(f"The output {output.location} would write into the source {source}.")
-
-
-def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | None:
-    """The latest release if no source, setting or stored file has been touched since its build."""
-    output = Output(settings.out)
-    last = load_last_build(Cache(output))
-    if (
-        last is None
-        or settings.run.rehash
-        or last.fingerprint != identity.fingerprint(listing, settings)
-        or [last.version] != list_versions(output)[-1:]
-        or last.version != read_latest(output)
-        or last.store_stamp != store_stamp(output, last.version)
-    ):
-        return None
-    return Result(load_release(output, last.version), published=False, files=len(listing))
 
 
 def build(
@@ -104,10 +60,11 @@ def build(
     on_wait: Callable[[str], None] = lambda message: None,
 ) -> Result:
     """Bring the output up to date with the sources, publishing a release if anything changed."""
-    output = Output(settings.out)
-    _check(settings)
+    check(settings)
+    output = output_of(settings)
     output.prepare()
-    with locked(output, settings.run.wait_s, on_wait) as check_lock:
+    # BLAS threads gain nothing on these small matrices, and would change the last digits.
+    with locked(output, settings.run.wait_s, on_wait) as check_lock, threadpool_limits(1):
         listing = stage("find", lambda: list_sources(settings))
         if unchanged := up_to_date(settings, listing):
             return unchanged
@@ -132,7 +89,8 @@ class _Run:
 
     def build(self, listing: Sequence[FileEntry]) -> Result:
         output, settings, mapper = self.output, self.settings, self.mapper
-        fingerprint = identity.fingerprint(listing, settings)
+        code = list(identity.code_hashes(settings))
+        seen = fingerprint(listing, settings, code)
         output.remove(STAGING)
         parent, sound = self._newest_sound_release()
         ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
@@ -162,9 +120,9 @@ class _Run:
 
         version = result.release.version
         entries = [*ingested.cache_entries, *used]
-        settled = fingerprint if ingested.complete else ""
+        settled = seen if ingested.complete else ""
         save_last_build(
-            Cache(output), LastBuild(version, settled, store_stamp(output, version), entries)
+            Cache(output), LastBuild(version, settled, code, store_stamp(output, version), entries)
         )
         return result
 

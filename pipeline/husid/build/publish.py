@@ -1,7 +1,7 @@
 """The publish stage: write a release aside, validate it, and commit it."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -130,7 +130,7 @@ def _write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> Non
     """Validate and write a table a part at a time, so that it is never whole in memory."""
     writer = None
     try:
-        for frame in frames:
+        for frame in _gathered(frames):
             validate(name, frame)
             part = pa.Table.from_pandas(frame, preserve_index=False)
             if writer is None:
@@ -145,6 +145,18 @@ def _write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> Non
             writer.close()
     if writer is None:
         _write_table(folder, name, [conform(name, [])])
+
+
+def _gathered(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """The frames joined into parts of about a row group, as each part has a fixed cost."""
+    waiting: list[pd.DataFrame] = []
+    for frame in frames:
+        if waiting and sum(map(len, waiting)) + len(frame) > _ROW_GROUP:
+            yield pd.concat(waiting, ignore_index=True)
+            waiting = []
+        waiting.append(frame)
+    if waiting:
+        yield pd.concat(waiting, ignore_index=True)
 
 
 def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 It lives in the cache: without it a run only hashes and checks more.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 from husid.store.cache import Cache
 from husid.store.keys import key_of
@@ -33,6 +33,7 @@ class LastBuild:
 
     version: str
     fingerprint: str
+    code_files: list[str]
     store_stamp: str
     cache_entries: list[str]
 
@@ -47,7 +48,8 @@ def save_stamps(cache: Cache, stamps: Stamps) -> None:
 
 def load_last_build(cache: Cache) -> LastBuild | None:
     stored = cache.get_json(_LAST_BUILD)
-    return LastBuild(**stored) if stored else None
+    known = stored and stored.keys() == {field.name for field in fields(LastBuild)}
+    return LastBuild(**stored) if known else None
 
 
 def save_last_build(cache: Cache, build: LastBuild) -> None:

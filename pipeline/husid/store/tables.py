@@ -1,8 +1,11 @@
 """Every table of a release, and its check against that description."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import pandas as pd
+import pandera.pandas as pa
+from pandera.errors import SchemaError, SchemaErrors
 
 from husid.analysis.tables import SPECS as ANALYSIS_SPECS
 from husid.columns import METADATA, RECORD_ID, Column, TableSpec
@@ -84,6 +87,12 @@ _SPECS = (
 SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS}
 
 _DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "flag": "boolean"}
+_IS_KIND = {
+    "text": pd.api.types.is_string_dtype,
+    "number": pd.api.types.is_float_dtype,
+    "integer": pd.api.types.is_integer_dtype,
+    "flag": pd.api.types.is_bool_dtype,
+}
 
 
 def typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -111,38 +120,41 @@ def describe(name: str, present: Iterable[str]) -> list[Column]:
 
 def validate(name: str, frame: pd.DataFrame) -> None:
     """Raise unless a table has its described columns, types, bounds and key."""
-    import pandera.pandas as pa
-    from pandera.errors import SchemaError, SchemaErrors
-
     spec = SPECS[name]
-    kinds = {
-        "text": pd.api.types.is_string_dtype,
-        "number": pd.api.types.is_float_dtype,
-        "integer": pd.api.types.is_integer_dtype,
-        "flag": pd.api.types.is_bool_dtype,
-    }
+    if not frame.columns.is_unique:
+        raise HusidError(f"{name}.parquet breaks its schema: two columns have one name")
+    described = [column.name for column in spec.columns if column.name in frame]
+    try:
+        _schema(name).validate(frame[described] if spec.open else frame, inplace=True)
+    except (SchemaError, SchemaErrors) as error:
+        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
+    for column in describe(name, frame):
+        values = frame[column.name]
+        if not _IS_KIND[column.kind](values.dtype):
+            raise HusidError(f"{name}.parquet breaks its schema: {column.name} is no {column.kind}")
+        if column.name not in described:
+            numbers = values.to_numpy()
+            if ((numbers < 0) | (numbers == float("inf"))).any():
+                raise HusidError(
+                    f"{name}.parquet breaks its schema: {column.name} is negative or not finite"
+                )
+
+
+@cache
+def _schema(name: str) -> pa.DataFrameSchema:
+    spec = SPECS[name]
     columns = {}
     for column in spec.columns:
-        is_kind = kinds[column.kind]
-        checks = [pa.Check(lambda s, ok=is_kind: ok(s.dtype), error=f"is {column.kind}")]
-        if column.low is not None:
-            checks.append(pa.Check.ge(column.low))
-        if column.high is not None:
-            checks.append(pa.Check.le(column.high))
+        checks = []
+        if column.low is not None or column.high is not None:
+            low = -float("inf") if column.low is None else column.low
+            checks.append(
+                pa.Check.in_range(low, float("inf") if column.high is None else column.high)
+            )
         if column.choices:
             checks.append(pa.Check.isin(column.choices))
         columns[column.name] = pa.Column(checks=checks, nullable=column.nullable)
-    schema = pa.DataFrameSchema(columns, unique=list(spec.key) or None, strict=not spec.open)
-    try:
-        schema.validate(frame[[c for c in frame if c in columns or not spec.open]], inplace=True)
-    except (SchemaError, SchemaErrors) as error:
-        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
-    for extra in describe(name, (c for c in frame if c not in columns)):
-        values = frame[extra.name].to_numpy()
-        if values.dtype.kind != "f" or ((values < 0) | (values == float("inf"))).any():
-            raise HusidError(
-                f"{name}.parquet breaks its schema: {extra.name} is negative or not finite"
-            )
+    return pa.DataFrameSchema(columns, unique=list(spec.key) or None, strict=True)
 
 
 def check_accounts(

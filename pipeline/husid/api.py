@@ -1,0 +1,55 @@
+"""`husid.fit`, `husid.partition` and `husid.predict`, on a table as a file or a DataFrame.
+
+Either way it is read as the commands read it: names are matched, and impossible values refused.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from husid.analysis import partition as partitioning
+from husid.fitting.result import Fit
+from husid.formats.table import load_table, normalise
+from husid.models import fit as fitting
+from husid.models import predict as predicting
+from husid.models.base import Model
+
+Table = pd.DataFrame | str | os.PathLike[str]
+
+
+def _as_frame(table: Table) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        return load_table(table)
+    frame = normalise(table)
+    return frame.set_axis(table.index) if len(frame) == len(table) else frame
+
+
+def fit(form: str | Callable[..., Any], table: Table, im: str, **options: Any) -> Fit:
+    """Fit a paper's form, `file.py:function` or a function to a measure, by maximum likelihood.
+
+    `options` are those of a `[[fit.models]]` table, such as `component`, `spatial`, `crossed`,
+    `fixed` and `folds`. Check `converged` and read `notes` before using the result.
+    """
+    return fitting.fit(form, _as_frame(table), im, **options)
+
+
+def partition(table: Table, column: str, *, by_station: bool = True) -> partitioning.Partition:
+    """Split a column of residuals by `event_id` and, where stations recur, by `station_id`."""
+    return partitioning.partition(_as_frame(table), column, by_station=by_station)
+
+
+def predict(
+    model: str | os.PathLike[str] | Fit | Model,
+    im: str,
+    scenarios: Table | None = None,
+    **predictors: Any,
+) -> pd.DataFrame:
+    """A row a scenario: median, p16, p84, unit, tau, phi, sigma, scale, in_range and the inputs.
+
+    Predictors are columns of `scenarios`, or keywords with a value or a sequence. With
+    `given="PGA", epsilon=1` the distribution is conditional on that measure's epsilon.
+    """
+    frame = None if scenarios is None else _as_frame(scenarios)
+    return predicting.predict(model, im, frame, **predictors)

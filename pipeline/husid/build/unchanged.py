@@ -1,0 +1,81 @@
+"""Telling that an output is up to date without opening a source or importing a stage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from husid.build.edition import build_id
+from husid.errors import UsageError
+from husid.ingest.files import FileEntry, find_files
+from husid.settings.root import Settings
+from husid.store.cache import Cache
+from husid.store.keys import key_of, sha256
+from husid.store.output import Output
+from husid.store.release import Release, load_release
+from husid.store.state import load_last_build, store_stamp
+from husid.store.versions import list_versions, read_latest
+
+_MANAGED = ("waveforms", "cache", "releases")
+
+
+@dataclass
+class Result:
+    """The latest release after a build, and how much of the work was new."""
+
+    release: Release
+    published: bool
+    files: int
+    files_parsed: int = 0
+    records_measured: int = 0
+    repairs: list[str] = field(default_factory=list)
+
+
+def output_of(settings: Settings) -> Output:
+    """The output, once it is known that writing there cannot touch a source."""
+    if not settings.sources:
+        raise UsageError("No sources are given. Name files or folders, or set `sources`.")
+    output = Output(settings.out)
+    if output.is_local and output.fs.isfile(output.root):
+        raise UsageError(f"{output.location} is a file. The output must be a folder.")
+    managed = tuple(output.url(f"{folder}/") for folder in _MANAGED)
+    for source in settings.sources:
+        place = Output(source).location
+        if place == output.location or f"{place}/".startswith(managed):
+            raise UsageError(
+                f"The output {output.location} would write into the source {source}. "
+                "Give it a folder of its own."
+            )
+    return output
+
+
+def list_sources(settings: Settings) -> list[FileEntry]:
+    """The source files as they are now."""
+    return find_files(settings.sources, exclude=[output_of(settings).location])
+
+
+def deciding(settings: Settings) -> dict[str, Any]:
+    """The settings that can change a released number."""
+    return settings.model_dump(mode="json", exclude={"sources", "out", "run"})
+
+
+def fingerprint(listing: Sequence[FileEntry], settings: Settings, code: Sequence[str]) -> str:
+    """A key that holds only while a build's content key does. `code` lists users' own models."""
+    hashes = [path.is_file() and sha256(path.read_bytes()) for path in map(Path, code)]
+    return key_of(build_id(), deciding(settings), hashes, listing)
+
+
+def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | None:
+    """The latest release if no source, setting or stored file has been touched since its build."""
+    output = Output(settings.out)
+    last = load_last_build(Cache(output))
+    if (
+        last is None
+        or settings.run.rehash
+        or last.fingerprint != fingerprint(listing, settings, last.code_files)
+        or [last.version] != list_versions(output)[-1:]
+        or last.version != read_latest(output)
+        or last.store_stamp != store_stamp(output, last.version)
+    ):
+        return None
+    return Result(load_release(output, last.version), published=False, files=len(listing))

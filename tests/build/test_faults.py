@@ -1,0 +1,201 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+from husid import open_release
+from husid.build import read_task
+from husid.build.pipeline import build
+from husid.errors import HusidError
+from husid.store import retry
+from husid.store.gc import collect_garbage
+from husid.store.lock import locked
+from husid.store.output import Output
+from husid.store.verify import verify_output
+from tests.build.crash import build_and_die
+from tests.build.database import assert_same_numbers, flip_a_byte, samples_of
+
+
+def assert_sound(db):
+    assert not any(verify_output(Output(db.out), sources=True).values())
+
+
+def chunk_of(db):
+    return min(db.out.glob("waveforms/*.zarr/acceleration/c/0"))
+
+
+def test_a_kill_at_each_change_to_the_disk_leaves_a_whole_release_and_the_next_run_resumes(db):
+    db.build()
+    db.add(5)
+    cold = db.build(db.root / "cold").release
+    shutil.copytree(db.out, db.root / "before")
+    fatal = 0
+    while build_and_die(db.settings(), fatal):
+        assert not any(verify_output(Output(db.out)).values())
+        assert len(open_release(db.out).flatfile) in (4, 5)
+        resumed = db.build().release
+        assert resumed.version == open_release(db.out).version == "v2"
+        assert_same_numbers(resumed, cold)
+        shutil.rmtree(db.out)
+        shutil.copytree(db.root / "before", db.out)
+        fatal += 1
+    assert fatal >= 7
+
+
+def test_work_done_before_a_kill_is_not_done_again(db):
+    assert build_and_die(db.settings(), "v1")
+    resumed = db.build()
+    assert (resumed.published, resumed.files_parsed, resumed.records_measured) == (True, 0, 0)
+    assert not list(db.out.glob(".staging/*"))
+
+
+@pytest.mark.parametrize("where", [(Path, "write_bytes"), (pq.ParquetWriter, "write_table")])
+def test_a_full_disk_is_named_and_costs_nothing(db, monkeypatch, where):
+    db.build()
+    db.add(5)
+
+    def full(*arguments, **options):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(*where, full)
+        with pytest.raises(HusidError, match="the disk is full"):
+            db.build()
+    assert verify_output(Output(db.out)) == {"v1": []}
+    assert not list(db.out.glob(".staging/*"))
+    assert db.build().release.version == "v2"
+
+
+def test_a_corrupt_cache_is_named_and_redone(db):
+    db.build()
+    for path in db.out.glob("cache/*/*"):
+        flip_a_byte(path)
+    db.add(5)
+    result = db.build()
+    assert "Corrupt cache" in result.repairs[0]
+    assert result.records_measured == 5
+    assert_same_numbers(result.release, db.build(db.root / "cold").release)
+    assert db.build(run={"rehash": True}).repairs == []
+
+
+@pytest.mark.parametrize(
+    "damage", [flip_a_byte, Path.unlink, lambda chunk: shutil.rmtree(chunk.parents[2])]
+)
+def test_a_damaged_segment_is_named_and_restored(db, damage):
+    db.build()
+    chunk = chunk_of(db)
+    damage(chunk)
+    assert chunk.parents[2].name in verify_output(Output(db.out))["v1"][0]
+    result = db.build()
+    assert chunk.parents[2].name in result.repairs[0]
+    assert not result.published and 0 < result.files_parsed < 13
+    assert_sound(db)
+    collect_garbage(Output(db.out))
+    for number in db.vs30:
+        stored = open_release(db.out).record(f"RSN{number}").samples["h2"]
+        np.testing.assert_array_equal(stored, samples_of(number, "090").astype("float32"))
+
+
+def test_rot_that_leaves_the_times_alone_never_reaches_a_measure(db):
+    db.build()
+    before = chunk_of(db).stat()
+    flip_a_byte(chunk_of(db))
+    os.utime(chunk_of(db), ns=(before.st_atime_ns, before.st_mtime_ns))
+    other = {"periods": [0.5]}
+    result = db.build(measures=other)
+    assert "is corrupt" in result.repairs[0]
+    assert_same_numbers(result.release, db.build(db.root / "cold", measures=other).release)
+    assert_sound(db)
+
+
+def test_a_damaged_latest_release_is_replaced_and_not_rewritten(db):
+    db.build()
+    flip_a_byte(db.out / "releases/v1/flatfile.parquet")
+    result = db.build()
+    assert "flatfile.parquet differs from its checksum" in result.repairs[0]
+    found = verify_output(Output(db.out))
+    assert found["v1"] and found["v2"] == []
+
+
+def test_a_newer_format_is_refused(db):
+    db.build()
+    path = db.out / "releases/v1/manifest.json"
+    path.write_text(json.dumps({"format_version": 99}))
+    for action in (db.build, lambda: open_release(db.out), lambda: collect_garbage(Output(db.out))):
+        with pytest.raises(HusidError, match=r"format 99.*Upgrade"):
+            action()
+
+
+def while_reading(monkeypatch, path, action):
+    """Do something each time that a file has just been read."""
+    load = read_task.load_bytes
+
+    def load_then_act(entry):
+        data = load(entry)
+        if entry.path == str(path):
+            action()
+        return data
+
+    monkeypatch.setattr(read_task, "load_bytes", load_then_act)
+
+
+def test_a_file_replaced_while_it_is_read_is_read_again(db, monkeypatch):
+    editions = [1]
+    while_reading(monkeypatch, db.path(1), lambda: editions and db.add(1, editions.pop()))
+    stored = db.build().release.record("RSN1").samples["h1"]
+    np.testing.assert_array_equal(stored, samples_of(1, "000", 1).astype("float32"))
+
+
+def test_a_file_that_keeps_changing_is_rejected_until_it_rests(db, monkeypatch):
+    path = db.path(1)
+    with monkeypatch.context() as patch:
+        while_reading(patch, path, lambda: path.write_text(path.read_text() + "\n"))
+        assert "kept changing" in db.build().release.table("rejected")["reason"].item()
+    assert db.build().release.table("rejected").empty
+
+
+@pytest.mark.parametrize(("code", "attempts"), [(errno.EIO, 3), (errno.EACCES, 1)])
+def test_only_passing_errors_are_retried(db, monkeypatch, code, attempts):
+    seen = []
+
+    def fail_twice():
+        seen.append(code)
+        if len(seen) < 3:
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(retry, "PAUSES", (0, 0, 0))
+    while_reading(monkeypatch, db.path(1), fail_twice)
+    rejected = db.build().release.table("rejected")
+    assert len(seen) == attempts
+    assert len(rejected) == (code == errno.EACCES)
+
+
+def test_a_second_run_and_gc_leave_a_running_build_alone(db):
+    refused = []
+
+    def stage(name, work):
+        for other in (db.build, lambda: collect_garbage(Output(db.out))):
+            with pytest.raises(HusidError, match=f"in use by another run .process {os.getpid()}"):
+                other()
+            refused.append(name)
+        return work()
+
+    build(db.settings(), stage=stage)
+    assert "publish" in refused
+    assert_sound(db)
+
+
+def test_a_run_waits_its_turn(db):
+    output = Output(db.out)
+    output.prepare()
+    first = locked(output, 0)
+    first.__enter__()
+    result = build(
+        db.settings(run={"wait_s": 60}), on_wait=lambda _: first.__exit__(None, None, None)
+    )
+    assert result.published

@@ -1,0 +1,56 @@
+"""The server and the cluster stay on loopback, and end with the run however it ends."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.flows.processes import family, is_running, listeners, started, tool, until
+
+
+@pytest.mark.parametrize("ending", ["done", "ctrl-c", "kill"])
+def test_demo_leaves_nothing_running(tmp_path, ending):
+    log, scratch = tmp_path / "log", tmp_path / "tmp"
+    scratch.mkdir()
+    command = [tool("husid"), "demo", "--records", 40, "--workers", 1]
+    members, addresses = set(), set()
+    with started(command, log, TMPDIR=str(scratch)) as demo:
+
+        def watch():
+            members.update(family(demo.pid))
+            addresses.update(listeners(members))
+            return demo.poll() is not None or (ending != "done" and "find" in log.read_text())
+
+        until(watch, "the flow")
+        if ending == "ctrl-c":
+            os.killpg(demo.pid, signal.SIGINT)
+        elif ending == "kill":
+            demo.kill()
+        status = demo.wait(300)
+        until(lambda: not any(map(is_running, members)), "the server and workers to end")
+    assert len(members) >= 3 and len(addresses) >= 3
+    assert {address.ip for address in addresses} == {"127.0.0.1"}
+    assert status == {"done": 0, "ctrl-c": 130, "kill": -signal.SIGKILL}[ending]
+    assert "Traceback" not in log.read_text()
+    assert (tmp_path / "husid-demo/out/latest.json").exists() == (ending == "done")
+    if ending == "done":
+        assert "The data are simulated" in log.read_text()
+    if ending != "kill":
+        assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("husid_flows.cli", {"numpy", "pandas", "prefect", "pydantic"}),
+        ("husid_flows.launch", {"prefect", "distributed", "numba", "scipy", "matplotlib"}),
+        ("husid_flows.worker, husid.build.pipeline", {"prefect", "obspy"}),
+    ],
+)
+def test_slow_imports_stay_where_they_are_needed(module, unwanted):
+    code = f"import sys, {module}; print(*sys.modules)"
+    assert not unwanted & set(
+        subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    )

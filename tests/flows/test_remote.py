@@ -1,0 +1,121 @@
+"""A Dask cluster that others started, and an S3 store: moto, on loopback."""
+
+import json
+import re
+import sys
+from contextlib import ExitStack
+
+import fsspec
+import pytest
+from moto.server import ThreadedMotoServer
+
+from husid import open_release
+from husid.errors import HusidError
+from husid.settings.load import load_settings
+from husid.store import lock
+from husid.store.gc import collect_garbage
+from husid.store.output import Output
+from husid.store.verify import verify_output
+from husid.store.versions import commit, list_versions, next_version
+from husid_flows import cluster
+from husid_flows.progress import Bars
+from tests.build.database import Database, assert_same_numbers
+from tests.flows.processes import free_port, is_listening, started, tool, until
+
+
+@pytest.fixture
+def s3(monkeypatch, tmp_path):
+    server = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
+    server.start()
+    for name, value in {
+        "AWS_ENDPOINT_URL": "http://{}:{}".format(*server.get_host_and_port()),
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }.items():
+        monkeypatch.setenv(name, value)
+    fsspec.get_filesystem_class("s3").clear_instance_cache()
+    bucket = re.sub("[^a-z0-9]", "", tmp_path.name)
+    fsspec.filesystem("s3").mkdir(bucket)
+    yield f"s3://{bucket}"
+    server.stop()
+
+
+def test_a_cluster_builds_into_s3_while_a_worker_is_killed(s3, tmp_path, monkeypatch):
+    from distributed import Client
+
+    db, port = Database(tmp_path, range(1, 25)), free_port()
+    fsspec.filesystem("s3").put(str(db.data), f"{s3}/data", recursive=True)
+    address, config = f"tcp://127.0.0.1:{port}", db.settings_file()
+    config.write_text(config.read_text() + "[run]\nbatch_mb = 0.04\n")
+    dask = [sys.executable, "-m", "dask"]
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [*dask, "worker", address, *loopback, "--nthreads", 1, "--no-nanny"]
+    run = [tool("husid"), "run", config, f"{s3}/data", "--out", f"{s3}/out", "--scheduler", address]
+    with ExitStack() as stack:
+        stack.enter_context(
+            started([*dask, "scheduler", *loopback, "--port", port], tmp_path / "s")
+        )
+        until(lambda: is_listening(port), "the scheduler")
+        workers = [stack.enter_context(started(worker, tmp_path / f"w{n}")) for n in (0, 1)]
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2)
+
+        building = stack.enter_context(started(run, tmp_path / "log"))
+        busy = lambda: all(client.processing().values())  # noqa: E731
+        until(lambda: busy() or building.poll() is not None, "both workers to be busy")
+        workers[0].kill()
+        assert building.wait(300) == 0
+        assert len(client.nthreads()) == 1
+
+        def use(**overrides):
+            settings = load_settings(str(config), {"run": {"scheduler": address}, **overrides})
+            with cluster.Cluster(settings, Bars()) as mapper:
+                return list(mapper(abs, [-1], "Trying"))
+
+        with pytest.raises(HusidError, match="cannot see .*elsewhere"):
+            use(out=str(tmp_path / "elsewhere"))
+        monkeypatch.setattr(cluster, "build_id", lambda: "0.0.1")
+        with pytest.raises(HusidError, match=r"this run has 0\.0\.1"):
+            use()
+
+    release = open_release(f"{s3}/out")
+    assert_same_numbers(release, db.build().release)
+    assert release.record("RSN7").samples["h1"].shape == (300,)
+    output = Output(f"{s3}/out")
+    output.write("releases/v2/flatfile.parquet", b"an upload that never committed")
+    assert [g.name for g in collect_garbage(output)] == ["releases/v2"]
+    assert verify_output(output, sources=True) == {"v1": []}
+
+
+def test_a_commit_to_s3_never_replaces_a_release(s3, tmp_path):
+    output = Output(f"{s3}/out")
+    (tmp_path / "table").write_text("ours")
+
+    def rival_commits_first():
+        if output.exists("releases/v1/table"):
+            output.create("releases/v1/manifest.json", b"theirs")
+
+    with pytest.raises(HusidError, match="written by another run"):
+        commit(output, tmp_path, {"version": "v1"}, rival_commits_first)
+    assert output.read("releases/v1/manifest.json") == b"theirs"
+    assert not output.exists("latest.json")
+
+    output.write("releases/v2/left-by-a-crash", b"")
+    commit(output, tmp_path, {"version": next_version(output)}, lambda: None)
+    assert list_versions(output) == ["v1", "v2"]
+    assert output.names("releases/v2") == ["manifest.json", "table"]
+    assert json.loads(output.read("latest.json")) == {"version": "v2"}
+
+
+def test_a_lease_excludes_others_until_it_is_released_or_its_holder_falls_silent(s3, monkeypatch):
+    output = Output(f"{s3}/out")
+    with lock.locked(output, 0), pytest.raises(HusidError, match="in use"):
+        lock.locked(output, 0).__enter__()
+    monkeypatch.setattr(lock, "RENEW_S", 1000)
+    monkeypatch.setattr(lock, "EXPIRE_S", 0.3)
+    with lock.locked(output, 0) as silent, lock.locked(output, 60) as successor:
+        successor()
+        with pytest.raises(HusidError, match="took over"):
+            silent()

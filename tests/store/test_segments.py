@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from husid.records import Trace, digest_of
+from husid.store.output import Output
+from husid.store.segments import CHUNK_SAMPLES, DamagedSegmentError, read_traces, write_segment
+
+
+@pytest.fixture
+def stored(tmp_path):
+    rng = np.random.default_rng(0)
+    arrays = [rng.standard_normal(n, dtype="float32") for n in (1, 3 * CHUNK_SAMPLES, 777)]
+    traces = [(Trace(digest_of(a, 0.005), len(a), 0.005), a) for a in arrays]
+    return traces, *write_segment(Output(tmp_path), [*traces, traces[0]])
+
+
+def test_plain_xarray_reads_a_segment_as_a_ragged_array(tmp_path, stored):
+    traces, segment, _ = stored
+    dataset = xr.open_zarr(tmp_path / f"waveforms/{segment}.zarr")
+    assert dataset["row_size"].attrs["sample_dimension"] == "sample"
+    assert dataset["dt"].values.tolist() == [0.005] * 3
+    rows = np.split(dataset["acceleration"].values, np.cumsum(dataset["row_size"].values)[:-1])
+    for row, (_, samples) in zip(rows, traces, strict=True):
+        np.testing.assert_array_equal(row, samples, strict=True)
+
+
+def test_a_lost_chunk_is_an_error_only_for_the_traces_in_it(tmp_path, stored):
+    traces, segment, firsts = stored
+    (tmp_path / f"waveforms/{segment}.zarr/acceleration/c/1").unlink()
+    places = [(trace, firsts[trace.digest]) for trace, _ in traces]
+    found = read_traces(Output(tmp_path), segment, places[::2])
+    np.testing.assert_array_equal(found[traces[2][0].digest], traces[2][1])
+    with pytest.raises(DamagedSegmentError, match=segment):
+        read_traces(Output(tmp_path), segment, places[1:2])
