@@ -316,7 +316,7 @@ def test_awkward_tables_give_valid_tables_and_a_note(small, change, partition):
     models = ["du-wang-2017", "abrahamson-silva-1996", CB14]
     found = run(AWKWARD[change](small), partition=partition, models=models, ims=IMS[:3])
     assert set(found.tables) == set(SPECS) - {"residuals", "montecarlo"}
-    assert found.notes or set(found.references) == set(IMS[:3])
+    assert found.notes
     np.linalg.cholesky(found.matrices["repaired"].values.astype(np.float32))
 
 

@@ -24,7 +24,7 @@ SCALARS = ["PGA", "PGV", "IA", "CAV", "RSD575", "RSD595", "RSD2080"]
 
 def records(count):
     if count != 21_540 or not FLATFILE.exists():
-        return layout(count // 36, count // 5, count, seed=0)
+        return layout(count // 36, min(count // 5, 1000), count, seed=0)
     table = pd.read_csv(FLATFILE, dtype={"event_id": str, "station_id": str})
     table = table.loc[:, :"lowest_usable_freq"]
     return table.assign(**fill_missing(table))

@@ -89,21 +89,23 @@ def _compare_model(
     model, predict, known, inside = bound
     present = np.isfinite(task.observed)
     if lacking := [name for name in model.predictors if not known[name][present].any()]:
-        note(f"{model.name} is left out, as no record has {', '.join(lacking)}")
+        cause = next((name for name in ("mag", "rrup", "vs30") if name in lacking), lacking[0])
+        note(f"the models that need {cause} are left out, as no record has it")
         return None
     # Blank predictors run through the equations as NaN, and their rows are dropped below.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         prediction = predict(task.im)
     made = np.isfinite(prediction.mean) & (prediction.sigma > 0)
     covered = np.logical_and.reduce([present, made, *known.values()])
-    if (present & ~covered).any():
-        note(f"{model.name} has no prediction for some records, which it leaves out")
+    partly = (present & ~covered).any()
     if job.settings.in_range_only:
         covered &= inside
     rows = np.flatnonzero(covered & (task.observed > 0))
     if not len(rows):
-        note(f"{model.name} is left out, as it covers no record with a value above zero")
+        note(f"{model.name} is left out, as it predicts no record whose value is above zero")
         return None
+    if partly:
+        note(f"{model.name} has no prediction for some records, which it leaves out")
 
     used = prediction.take(rows)
     residuals, split = compute_residuals(

@@ -109,6 +109,8 @@ def analyse(
             ims, within, records, settings.variogram_bin_km, settings.variogram_max_km
         )
         frames["spatial_ranges"] = [ranges]
+        if ranges.empty:
+            notes.append("There are no semivariograms: they need the places of nearby stations.")
     matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor)
     tables = {
         name: conform(name, frames[name])
