@@ -6,7 +6,7 @@ the other grouping, where N counts the records of each pair of levels and W = b 
 S falls apart into one dense block for each network of levels that records connect.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -20,55 +20,66 @@ from husid.fitting.events import SMALLEST_SHARE, level_sums
 from husid.fitting.scoring import Structure
 
 _SMALL_BLOCK = 48
-_CHUNK_CELLS = 1 << 22
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Some levels of the smaller grouping, with their rows of N and its transpose."""
-
-    levels: Codes
-    links: sparse.csr_array
-    transposed: sparse.csr_array
-
-    def weighted(self, weights: Floats) -> sparse.csr_array:
-        """N diag(weights) N'."""
-        links = self.links
-        scaled = (links.data * weights[links.indices], links.indices, links.indptr)
-        return sparse.csr_array(scaled, shape=links.shape) @ self.transposed
 
 
 class _Design:
-    """What does not change with the variances. `order` takes (event, station) to (a, b)."""
+    """What does not change with the variances. `order` takes (event, station) to (a, b).
+
+    The levels of a are renumbered by `ranks` so that each block is a run of them. The blocks'
+    cells lie end to end in one array, of which only a triangle a block is used.
+    """
 
     def __init__(self, events: Codes, stations: Codes) -> None:
         self.order = slice(None, None, 1 if events.max() <= stations.max() else -1)
-        self.a, self.b = (events, stations)[self.order]
+        a, self.b = (events, stations)[self.order]
+        self.ranks, self.edges = _networks(a, self.b)
+        self.a = self.ranks[a]
         self.na, self.nb = np.bincount(self.a).astype(float), np.bincount(self.b).astype(float)
-        links = sparse.csr_array((np.ones(len(self.a)), (self.a, self.b)))
-        size = len(self.na) + len(self.nb)
-        graph = sparse.csr_array(
-            (
-                links.data,
-                links.indices + len(self.na),
-                np.pad(links.indptr, (0, len(self.nb)), "edge"),
-            ),
-            shape=(size, size),
-        )
-        networks = connected_components(graph, directed=False)[1][: len(self.na)]
-        sizes = np.bincount(networks)
-        levels = np.lexsort((networks, sizes[networks]))
-        # Small networks share a block, as a call costs more than their arithmetic.
-        edges = [0]
-        for start, length in zip(
-            np.cumsum(np.sort(sizes)) - np.sort(sizes), np.sort(sizes), strict=True
-        ):
-            if start > edges[-1] and start + length - edges[-1] > _SMALL_BLOCK:
-                edges.append(start)
-        self.blocks = []
-        for first, last in pairwise([*edges, len(levels)]):
-            rows = links[levels[first:last]]
-            self.blocks.append(_Block(levels[first:last], rows, rows.T.tocsr()))
+        self.links = sparse.csr_array((np.ones(len(a)), (self.b, self.a)))
+        self.links.sum_duplicates()
+        self.back_links = self.links.T
+
+        sizes = np.diff(self.edges)
+        self.offsets = np.concatenate([[0], np.cumsum(sizes**2)])
+        block = np.repeat(np.arange(len(sizes)), sizes)
+        within = np.arange(len(block)) - self.edges[block]
+        self.diagonal = self.offsets[block] + within * (sizes[block] + 1)
+        self.pairs = self._pairs()
+
+    def _pairs(self) -> sparse.csr_array:
+        """What each level of b adds to each cell of N N'."""
+        levels, counts, ends = self.links.indices, self.links.data, self.links.indptr
+        entries = np.arange(len(levels))
+        partners = np.repeat(ends[1:], np.diff(ends)) - entries
+        firsts = np.concatenate([[0], np.cumsum(partners)])
+        seconds = np.arange(firsts[-1])
+        seconds -= np.repeat(firsts[:-1] - entries, partners)
+        products = np.repeat(counts, partners)
+        products *= counts[seconds]
+        cells = np.repeat(self.diagonal[levels] - levels, partners)
+        cells += levels[seconds]
+        return sparse.csr_array((products, cells, firsts[ends]), (len(self.nb), self.offsets[-1]))
+
+    def blocks(self, cells: Floats) -> Iterator[Floats]:
+        """Views of `cells` that LAPACK changes in place, with the lower triangle in use."""
+        for size, (first, last) in zip(np.diff(self.edges), pairwise(self.offsets), strict=True):
+            yield cells[first:last].reshape(size, size).T
+
+
+def _networks(a: Codes, b: Codes) -> tuple[Codes, Codes]:
+    """Each level's rank in an order that keeps networks together, and the edges of the blocks."""
+    count = a.max() + 1
+    anchors = np.empty(b.max() + 1, dtype=a.dtype)
+    anchors[b] = a
+    graph = sparse.csr_array((np.ones(len(a)), (a, anchors[b])), (count, count))
+    networks = connected_components(graph, directed=False)[1]
+    sizes = np.bincount(networks)
+    # Small networks share a block, as a call costs more than their arithmetic.
+    edges = [0]
+    for start, end in pairwise([0, *np.cumsum(np.sort(sizes))]):
+        if start > edges[-1] and end - edges[-1] > _SMALL_BLOCK:
+            edges.append(start)
+    return np.argsort(np.lexsort((networks, sizes[networks]))), np.array([*edges, count])
 
 
 class CrossedCovariance:
@@ -78,85 +89,66 @@ class CrossedCovariance:
         self.design, self.variance = design, float(parameters[2])
         self.a, self.b = (parameters[:2] / self.variance)[design.order]
         self.damping = 1 / (1 + self.b * design.nb)
-        self.logdet = float(len(design.a) * np.log(self.variance) - np.log(self.damping).sum())
-        self.roots = []
-        for block in design.blocks:
-            matrix = block.weighted(-self.a * self.b * self.damping).toarray().T
-            matrix[np.diag_indices_from(matrix)] += 1 + self.a * design.na[block.levels]
-            root, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
-            if failed:
+        self.cells = (-self.a * self.b * self.damping) @ design.pairs
+        self.cells[design.diagonal] += 1 + self.a * design.na
+        self.roots = list(design.blocks(self.cells))
+        for block in self.roots:
+            if lapack.dpotrf(block, lower=True, clean=False, overwrite_a=True)[1]:
                 raise np.linalg.LinAlgError("the crossed covariance is not positive definite")
-            self.roots.append(root)
-            self.logdet += 2 * float(np.log(np.diag(root)).sum())
+        self.logdet = float(
+            len(design.a) * np.log(self.variance)
+            - np.log(self.damping).sum()
+            + 2 * np.log(self.cells[design.diagonal]).sum()
+        )
 
     def _solve(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For e = phi_ss^2 inv(V) r of each row r: e, and its sums over the levels of a and b."""
         design = self.design
         sums_b = level_sums(design.b, rows, len(design.nb))
-        sums_a = level_sums(design.a, rows, len(design.na))
-        absorbed = (self.b * self.damping * sums_b).T
-        for block, root in zip(design.blocks, self.roots, strict=True):
-            right = sums_a[:, block.levels].T - block.links @ absorbed
-            solved = lapack.dpotrs(root, right, lower=True)[0]
-            sums_a[:, block.levels] = solved.T
-            sums_b -= self.a * (block.transposed @ solved).T
-        sums_b *= self.damping
-        left = rows - (self.a * sums_a).take(design.a, 1) - (self.b * sums_b).take(design.b, 1)
+        right = level_sums(design.a, rows, len(design.na)).T
+        right -= design.back_links @ (self.b * self.damping * sums_b).T
+        for root, (first, last) in zip(self.roots, pairwise(design.edges), strict=True):
+            right[first:last] = lapack.dpotrs(root, right[first:last], lower=True)[0]
+        sums_a, sums_b = right.T, (sums_b - self.a * (design.links @ right).T) * self.damping
+        left = rows - (self.a * sums_a).take(design.a, 1)
+        left -= (self.b * sums_b).take(design.b, 1)
         return left, sums_a, sums_b
 
     def whiten(self, rows: Floats) -> Floats:
         left, sums_a, sums_b = self._solve(rows)
-        parts = [left, np.sqrt(self.a) * sums_a, np.sqrt(self.b) * sums_b]
-        white: Floats = np.hstack(parts) / np.sqrt(self.variance)
+        white = np.hstack([left, np.sqrt(self.a) * sums_a, np.sqrt(self.b) * sums_b])
+        white /= np.sqrt(self.variance)
         return white
 
     @cached_property
-    def _inverses(self) -> list[Floats]:
-        """The upper triangle of each block of inv(S), with zeros below it."""
-        return [lapack.dpotri(root, lower=True)[0].T for root in self.roots]
-
-    def _trace(self, weights: Floats) -> float:
-        """The trace of inv(S) N diag(weights) N'."""
-        trace = 0.0
-        for block, inverse in zip(self.design.blocks, self._inverses, strict=True):
-            matrix = block.weighted(weights).toarray()
-            trace += 2 * np.vdot(matrix, inverse) - np.diag(matrix) @ np.diag(inverse)
-        return float(trace)
-
-    def _diagonal(self) -> Floats:
-        diagonal = np.empty_like(self.design.na)
-        for block, inverse in zip(self.design.blocks, self._inverses, strict=True):
-            diagonal[block.levels] = np.diag(inverse)
-        return diagonal
+    def _diagonals(self) -> tuple[Floats, Floats]:
+        """The diagonals of inv(S) and of N' inv(S) N."""
+        design, inverse = self.design, self.cells.copy()
+        for block in design.blocks(inverse):
+            lapack.dpotri(block, lower=True, overwrite_c=True)
+        own = inverse[design.diagonal]
+        inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
+        return own, 2 * (design.pairs @ inverse)
 
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, with the average information of Gilmour et al. (1995)."""
-        design = self.design
-        if self.a > 1e-6:
-            trace_a = np.sum(1 - self._diagonal()) / self.a
-        else:
-            trace_a = design.na @ self._diagonal() - self._trace(self.b * self.damping)
-        trace_b = design.nb @ self.damping - self.a * self._trace(self.damping**2)
+        design, (own, shared) = self.design, self._diagonals
+        trace_a = design.na @ own - self.b * self.damping @ shared
+        trace_b = design.nb @ self.damping - self.a * self.damping**2 @ shared
         trace_rest = len(residuals) - self.a * trace_a - self.b * trace_b
         traces = np.array([*(trace_a, trace_b)[design.order], trace_rest]) / self.variance
 
         left, sums_a, sums_b = (part[0] / self.variance for part in self._solve(residuals[None]))
         directions = np.array([*(sums_a[design.a], sums_b[design.b])[design.order], left])
-        white = self.whiten(directions)
-        return (directions @ left - traces) / 2, white @ white.T / 2
+        information = directions @ self._solve(directions)[0].T / self.variance
+        return (directions @ left - traces) / 2, information / 2
 
     def terms(self, residuals: Floats) -> tuple[tuple[Floats, Floats], ...]:
         """The terms and their standard errors, of the events and of the stations."""
+        ranks, (own, shared) = self.design.ranks, self._diagonals
         _, sums_a, sums_b = self._solve(residuals[None])
-        shared = np.zeros_like(self.design.nb)  # the diagonal of N' inv(S) N
-        for block, inverse in zip(self.design.blocks, self._inverses, strict=True):
-            linked = np.flatnonzero(np.diff(block.transposed.indptr))
-            for chunk in np.array_split(linked, 1 + len(linked) * len(inverse) // _CHUNK_CELLS):
-                rows = block.transposed[chunk]
-                shared[chunk] += 2 * (rows * (rows @ inverse)).sum(axis=1)
-                shared[chunk] -= rows**2 @ np.diag(inverse)
         weights = self.b * self.damping
-        a = self.a * sums_a[0], np.sqrt(self.variance * self.a * self._diagonal())
+        a = self.a * sums_a[0, ranks], np.sqrt(self.variance * self.a * own[ranks])
         b = self.b * sums_b[0], np.sqrt(self.variance * weights * (1 + self.a * weights * shared))
         return (a, b)[self.design.order]
 

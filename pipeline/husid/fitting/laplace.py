@@ -11,8 +11,8 @@ from husid.fitting.additive import Additive, Laplace
 from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step, reach_of
 from husid.fitting.scoring import inside
 
-# The differences are good to about a hundredth of a standard error, and so is the maximum.
-_GAIN = 2e-3
+# Twice the gains in log-likelihood that are not pursued; the first is 0.06 standard errors.
+_GAIN = 4e-3
 _STALLED_GAIN = 0.05
 _ITERATIONS = 80
 _REFRESH = 20
@@ -47,7 +47,7 @@ def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit
         raise FitError("the likelihood is not finite at the first coefficients")
     widths = 0.1 * sizes()  # each parameter's standard error, were the others known
     age, slope, converged = _REFRESH, np.inf, False
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
         if age >= _REFRESH:
             information, age = _information(loglik, at, level, 0.1 * widths), 0
             bends = np.diag(information).copy()
@@ -58,7 +58,9 @@ def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit
         room = np.maximum(low - at, -stride), np.minimum(high - at, stride)
         step = newton_step(score, information, *room)
         slope = float(score @ step)
-        found = line_search(attempt, level, slope, reach_of(step, *room)) if slope > _GAIN else None
+        # Few records leave long flat ridges, along which the last hundredths mean nothing.
+        worthwhile = slope > (_GAIN if iteration < _REFRESH else _STALLED_GAIN)
+        found = line_search(attempt, level, slope, reach_of(step, *room)) if worthwhile else None
         if found is None:
             if age == 0:
                 converged = slope < _STALLED_GAIN
@@ -67,7 +69,7 @@ def _climb(loglik: Laplace, at: Floats, low: Floats, high: Floats) -> LaplaceFit
             continue
         moved, at = found[1] - at, found[1]
         # Near the top the nodes stay, so that the function being climbed no longer changes.
-        level = loglik.settle(at, rounds=3 if slope > 0.05 else 0)
+        level = loglik.settle(at, rounds=3 if slope > _STALLED_GAIN else 0)
         before, score = score, _score(loglik, at, level, 0.02 * widths, bends)
         information, age = _updated(information, moved, before - score), age + 1
     covariance = covariance_of(information, inside(at, low, high))

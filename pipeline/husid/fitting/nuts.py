@@ -1,7 +1,7 @@
 """The posterior of the additive model, by the No-U-Turn Sampler of NumPyro."""
 
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,15 +36,22 @@ def sample(
     shape = (len(model.terms(start).taus), model.events.max() + 1)
     n_stations = model.stations.max() + 1
 
-    def density() -> None:
-        terms = model.terms(numpyro.sample("parameters", Uniform(low, high).to_event()))
-        u = numpyro.sample("u", Normal().expand(shape).to_event())
-        z = numpyro.sample("z", Normal().expand([n_stations]).to_event())
+    def loglik(parameters: Any, u: Any, z: Any) -> Any:
+        terms = model.terms(parameters)
         total = terms.base + terms.by_station * jnp.exp(terms.phi_station * z[model.stations])
         for term, tau, effects in zip(terms.by_event, terms.taus, u, strict=True):
             total += term * jnp.exp(tau * effects)[model.events]
         fitted = jnp.exp(model.power * jnp.log(jnp.maximum(total, SMALLEST_SUM)))
-        numpyro.sample("y", Normal(fitted, terms.phi), obs=model.response)
+        return Normal(fitted, terms.phi).log_prob(model.response).sum()
+
+    # NumPyro's set-up would otherwise compile each operation on its own.
+    compiled = jax.jit(loglik)
+
+    def density() -> None:
+        parameters = numpyro.sample("parameters", Uniform(low, high).to_event())
+        u = numpyro.sample("u", Normal().expand(shape).to_event())
+        z = numpyro.sample("z", Normal().expand([n_stations]).to_event())
+        numpyro.factor("records", compiled(parameters, u, z))
 
     margin = 0.01 * (high - low)
     first = {"parameters": np.clip(start, low + margin, high - margin)}

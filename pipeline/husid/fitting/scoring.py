@@ -17,7 +17,7 @@ from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step
 
 Mean = Callable[[Floats], Floats]
 
-# A step that promises a gain of g in log-likelihood is sqrt(2 g) standard errors long.
+# A step along which the log-likelihood has a slope of g is sqrt(g) standard errors long.
 _GAIN = 1e-6
 _STALLED_GAIN = 1e-3
 _ITERATIONS = 200
@@ -124,13 +124,14 @@ def maximise(
             return -np.inf, (parameters, factor)
         return log_likelihood(trial, residuals), (moved, trial)
 
-    converged = False
+    converged, slopes = False, None
     for _ in range(_ITERATIONS):
         before = loglik
-        rows = np.vstack([jacobian(mean, coefficients, response - residuals), residuals])
-        if not np.isfinite(rows).all():
-            raise FitError("the form is not finite near its coefficients; try other first values")
-        white = factor.whiten(rows)
+        if slopes is None:
+            slopes = jacobian(mean, coefficients, response - residuals)
+            if not np.isfinite(slopes).all():
+                raise FitError("the form is not finite near its coefficients; start it elsewhere")
+        white = factor.whiten(np.vstack([slopes, residuals]))
         gram = white @ white.T
         score, mean_information = gram[-1, :-1], gram[:-1, :-1]
         room = low - coefficients, high - coefficients
@@ -140,6 +141,7 @@ def maximise(
             found := line_search(move_mean, loglik, slope, reach_of(step, *room))
         ):
             loglik, (coefficients, residuals) = found
+            slopes = None
 
         score, information = factor.score(residuals)
         room = (

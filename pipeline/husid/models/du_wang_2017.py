@@ -29,7 +29,7 @@ def median(c: Values, x: Columns) -> Floats:
     mag = x["mag"]
     near = 0.5 * np.log(np.minimum(x["rrup"], 150.0) ** 2 + c["h"] ** 2)
     far = np.log(np.maximum(x["rrup"], 150.0) / 150.0)
-    taper = np.where(far > 0, 0.0, 1 - near / (0.5 * np.log(150.0**2 + c["h"] ** 2)))
+    taper = (far == 0) * (1 - near / (0.5 * np.log(150.0**2 + c["h"] ** 2)))
     ln_duration: Floats = (
         c["c1"]
         + c["c2"] * near

@@ -106,7 +106,7 @@ def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.
     choice = _choose(table, im, settings.component or form.component, settings.insist)
     measured = (f"{im}_h1", f"{im}_h2") if choice.component == HORIZONTALS else (choice.column,)
     frames = [pd.DataFrame({**columns, OBSERVED: table[each]}, copy=False) for each in measured]
-    rows = pd.concat(frames, ignore_index=True)
+    rows = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
     notes = (f"{choice.note}.",) if choice.note else ()
     return Job(name, form, im, choice.component, settings, rows, notes)
 

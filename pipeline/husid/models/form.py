@@ -106,7 +106,8 @@ def usable_records(
     stations = level_codes(table["station_id"][keep])[0]
     # Stations without an id are numbered by row, so only the named ones may decide the order.
     named = np.where(table["station_id"].isna()[keep], -1, stations)
-    order = np.lexsort((observed[keep], named, events))
+    order = np.argsort(observed[keep])
+    order = order[np.argsort((events * (named.max() + 2) + named)[order], kind="stable")]
     rows = rows[order]
     if (named < 0).any():
         stations[order[named[order] < 0]] = np.sort(stations[named < 0])

@@ -1,0 +1,116 @@
+"""The split of residuals, against lme4 and against dense linear algebra."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from scipy.stats import multivariate_normal
+
+from husid.errors import FitError
+from husid.fitting.effects import split_residuals
+
+
+def test_crossed_split_matches_lme4(shared):
+    folder = shared / "reference" / "fits"
+    expected = json.loads((folder / "expected.json").read_text())["crossed_partition"]
+    table = pd.read_csv(folder / expected["table"])
+    split = split_residuals(table.total, table.event_id, table.station_id)
+    assert split.converged
+    assert split.loglik == pytest.approx(expected["loglik"], abs=0.05)
+    for name in ("bias", "tau", "phi_s2s", "phi_ss"):
+        assert getattr(split, name) == pytest.approx(expected[name], rel=0.01)
+    for name in ("dB_e", "dS2S_s", "dWS_es"):
+        np.testing.assert_allclose(getattr(split, name), table[name], atol=0.001)
+
+
+def indicators(codes):
+    return (codes[:, None] == np.unique(codes)).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("n_events", "n_stations", "networks"), [(12, 40, 1), (40, 8, 1), (20, 22, 4), (15, 0, 1)]
+)
+def test_split_is_the_maximum_of_the_dense_likelihood(n_events, n_stations, networks):
+    rng = np.random.default_rng(n_events)
+    size = 70 * (networks + 1)
+    network = rng.integers(networks, size=size)
+    events = rng.integers(n_events, size=size) * networks + network
+    stations = rng.integers(n_stations or 1, size=size) * networks + network
+    designs = [indicators(events), *([indicators(stations)] if n_stations else [])]
+    total = (
+        0.3 + rng.normal(0, 0.4, size) + sum(z @ rng.normal(0, 0.3, z.shape[1]) for z in designs)
+    )
+    split = split_residuals(total, events, stations if n_stations else None)
+
+    def covariance(deviations):
+        shared = sum(s**2 * z @ z.T for s, z in zip(deviations[:-1], designs, strict=True))
+        return shared + deviations[-1] ** 2 * np.eye(size)
+
+    def deviance(point):
+        matrix, left = covariance(point[1:]), total - point[0]
+        return np.linalg.slogdet(matrix)[1] + left @ np.linalg.solve(matrix, left)
+
+    deviations = [split.tau, split.phi_s2s, split.phi_ss] if n_stations else [split.tau, split.phi]
+    found = np.array([split.bias, *deviations])
+    assert deviance(found) - minimize(deviance, found * 1.1).fun < 1e-4
+    dense = multivariate_normal(np.full(size, split.bias), covariance(deviations))
+    assert split.loglik == pytest.approx(dense.logpdf(total), abs=1e-8)
+    inverse = np.linalg.inv(covariance(deviations))
+    assert split.bias_se == pytest.approx(inverse.sum() ** -0.5)
+    for levels, s, z in zip((split.events, split.stations), deviations, designs, strict=False):
+        np.testing.assert_allclose(
+            levels.terms, s**2 * z.T @ inverse @ (total - split.bias), atol=1e-9
+        )
+        np.testing.assert_allclose(levels.se**2, s**2 - s**4 * np.diag(z.T @ inverse @ z))
+        np.testing.assert_array_equal(levels.counts, z.sum(axis=0))
+
+
+def test_blanks_and_row_order():
+    rng = np.random.default_rng(0)
+    events, stations = rng.integers(20, size=300), rng.integers(50, size=300)
+    total = rng.normal(size=20)[events] + rng.normal(size=50)[stations] + rng.normal(size=300)
+    table = pd.DataFrame(
+        {"total": total, "event": events.astype(str), "station": stations.astype(str)}
+    )
+    table.loc[0, "total"] = table.loc[1, "event"] = table.loc[2:9, "station"] = None
+    split = split_residuals(table.total, table.event, table.station)
+    assert np.isnan(split.dB_e[:2]).all()
+    assert split.stations.counts.sum() == 290
+    parts = split.bias + split.dB_e + split.dS2S_s + split.dWS_es
+    np.testing.assert_allclose(parts[2:], total[2:])
+    turned = table[::-1]
+    again = split_residuals(turned.total, turned.event, turned.station)
+    np.testing.assert_allclose(again.dWS_es[::-1], split.dWS_es, atol=1e-9)
+
+
+def test_a_variance_of_zero_is_reached_and_noted():
+    total = np.tile([-1.0, 0.0, 1.0], 6)
+    split = split_residuals(total, np.repeat(np.arange(6), 3))
+    assert (split.tau, split.converged) == (0, True)
+    assert split.phi == pytest.approx(total.std(), rel=1e-3)
+    assert split.notes == ("tau is at its bound of zero.",)
+
+
+@pytest.mark.parametrize(
+    ("total", "events", "said"),
+    [
+        ([1, 2, 6], [1, 1, 1], "one event"),
+        ([1, 2, 6], [1, 2, 3], "no event has two"),
+        ([3, 3, 3], [1, 1, 2], "do not vary"),
+    ],
+)
+def test_what_cannot_be_split_says_so(total, events, said):
+    split = split_residuals(total, events, [1, 2, 3])
+    assert (split.bias, split.tau, split.stations) == (3, 0, None)
+    assert split.phi == pytest.approx(np.std(total))
+    assert said in split.notes[0]
+
+
+def test_stations_that_never_recur_have_no_terms():
+    split = split_residuals([0, 1, 3, 5], [1, 1, 2, 2], [1, 2, 3, 4])
+    assert split.dS2S_s is None
+    assert "no station recorded more than one event" in split.notes[0]
+    with pytest.raises(FitError, match="no record"):
+        split_residuals([np.nan], [1])
