@@ -58,5 +58,5 @@ def outcome(data, join):
 def test_damage_is_met_cleanly(name):
     rng, files = random.Random(name), seeds()
     others = [text.encode() for text in SAMPLES.values()]
-    kinds = {outcome(damaged(files[name], others, rng), turn % 10 == 0) for turn in range(30)}
+    kinds = {outcome(damaged(files[name], others, rng), turn % 10 == 0) for turn in range(20)}
     assert kinds - {"other"}

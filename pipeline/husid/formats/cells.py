@@ -58,6 +58,8 @@ class Grid:
 
 def trimmed(column: pa.ChunkedArray) -> pd.Series:
     """Cells as text, less the blanks, quotes and spreadsheet escapes around them."""
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
     text = pc.cast(column, pa.large_string())
     if pc.all(pc.string_is_ascii(text)).as_py() is False:
         # macOS stores accents apart from their letters, and web pages bring no-break spaces.

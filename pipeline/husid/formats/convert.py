@@ -97,9 +97,12 @@ def _lift_units(grid: Grid) -> None:
     first = [pc.cast(column[0], "string").as_py() or "" for column in grid.columns]
     units = [cell.strip(" ()[]") for cell in first]
     ours = [our_column(header) for header in grid.headers]
-    worded = [u for u, c in zip(units, ours, strict=True) if c and _kind(c[0]) == "number" and u]
-    bracketed = len(worded) > 1 and all(cell[0] in "([" for cell in first if cell)
-    if any(re.match(r"[-+.]?\d", u) for u in units) or not (bracketed or any(map(is_unit, units))):
+    # An id may be "s" or "m", so one unit counts only under a column of numbers.
+    kinds = [_kind(column[0]) if column else None for column in ours]
+    stated = [kind for kind, unit in zip(kinds, units, strict=True) if is_unit(unit)]
+    if any(re.match(r"[-+.]?\d", unit) for unit in units):
+        return
+    if "number" not in stated and stated.count(None) < 2:
         return
     for index, (column, unit) in enumerate(zip(ours, units, strict=True)):
         if column and not column[1] and re.search(r"[^\W\d]", unit):

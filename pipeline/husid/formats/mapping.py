@@ -122,6 +122,7 @@ def known_headers(cells: Sequence[str], settings: FlatfileSettings) -> int:
     return sum(
         (key := header_key(cell)) in _provider_keys() or key in mapped or bool(our_column(cell))
         for cell in set(cells)
+        if len(cell) < 200 and not cell[:1].isdigit()
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from husid.errors import InputError
-from husid.formats.cells import Cells
+from husid.formats.cells import Cells, Grid
 from husid.formats.convert import Converted, convert
 from husid.formats.problems import Problems, at_rows, physical
 from husid.formats.text import grid_of
@@ -33,9 +33,7 @@ _SEARCH_ONLY = (
 def read_report(rows: Rows, header: int, settings: FlatfileSettings, finished: bool) -> Converted:
     """The records under the row at index `header`, with their spectra as recorded."""
     end = _block_end(rows, header)
-    # Paragraphs of advice follow the records.
-    body = [row if _has_number(row[:3]) else [] for row in rows[header + 1 : end]]
-    grid = grid_of(rows[header], body, header + 2, finished=finished or end < len(rows))
+    grid = _grid(rows, header, end, finished)
     table, layout, problems = convert(grid, settings)
     scale = table.pop("scale_factor") if "scale_factor" in table else pd.Series(np.nan, table.index)
     table = table.drop(columns=list(_SEARCH_ONLY), errors="ignore")
@@ -55,8 +53,13 @@ def read_report(rows: Rows, header: int, settings: FlatfileSettings, finished: b
     return Converted(table, layout, problems)
 
 
-def _has_number(cells: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"\W*[\d.,]+\W*", cell) for cell in cells)
+def _grid(rows: Rows, header: int, end: int, finished: bool) -> Grid:
+    """One of the report's tables, without the paragraphs of advice that follow it."""
+    body = [
+        row if any(re.fullmatch(r"\W*\d[\d.,]*\W*", cell) for cell in row[:3]) else []
+        for row in rows[header + 1 : end]
+    ]
+    return grid_of(rows[header], body, header + 2, finished=finished or end < len(rows))
 
 
 def _is_spectra_header(row: Sequence[str]) -> bool:
@@ -96,8 +99,7 @@ def _spectra(
     """SA columns. The search's own ordinate is listed times each record's scale factor."""
     columns: dict[str, np.ndarray] = {}
     for header, end in _blocks(rows, start):
-        # Without its line end, the last row may stop in the middle of a number.
-        grid = grid_of(rows[header], rows[header + 1 : end], header + 2, finished=finished)
+        grid = _grid(rows, header, end, finished)
         cells = Cells(grid, settings, range(len(grid.columns)))
         periods = cells.numbers([header_key(h) for h in grid.headers].index("periodsec"), "period")
         # The scaled block is the one with the suite's mean; it may add a target's own periods.

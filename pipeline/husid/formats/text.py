@@ -54,7 +54,7 @@ def _lines(text: str) -> io.StringIO:
 
 def find_header(data: bytes, score: Score, legacy: str) -> Header | None:
     """The early row, under whichever delimiter, that holds the most known names."""
-    head = decode(data[:_HEAD_BYTES].rpartition(b"\n")[0] or data[:_HEAD_BYTES], legacy)
+    head = decode(data[:_HEAD_BYTES], legacy)
     if head.count("\0", 0, 4096) > 4:
         return None
     best, found = 0, None
@@ -126,7 +126,7 @@ def grid_of(
         for number, cells in batch:
             if not (joined := "".join(cells)).strip():
                 continue
-            if "\n" in joined and joined.count("\n") * (named - 1) <= _most_delimiters(joined):
+            if any(_most_delimiters(line) >= named - 1 for line in joined.split("\n")[1:]):
                 raise InputError(f"a quotation mark in row {number} is never closed; mend it")
             if "".join(cells[width:]).strip():
                 long.append(number)
