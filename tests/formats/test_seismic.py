@@ -39,6 +39,9 @@ def test_counts_need_stationxml_whatever_the_unit_option(name):
 def test_stationxml_is_an_inventory_and_must_agree_with_itself():
     data = written(obspy_trace(COUNTS), "MSEED")
     assert read_one(stationxml()).kind == "inventory"
+    xml = stationxml()
+    wide = xml.decode().replace("UTF-8", "UTF-16").encode("utf-16")
+    assert read_one(wide).payload == read_one(xml).payload
     assert "damaged" in refusal(stationxml()[:-40])
     assert "disagree" in refusal(data, [stationxml(), stationxml(gain=2e6)])
     assert "dips 35" in refusal(data, [stationxml({"HNE": (90, 35)})])

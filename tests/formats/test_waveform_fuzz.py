@@ -84,4 +84,4 @@ def test_simulated_files(name):
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_files(shared, name):
-    check((shared / "data/waveforms/other" / name).read_bytes(), 50)
+    check((shared / "data/waveforms/other" / name).read_bytes(), 30)

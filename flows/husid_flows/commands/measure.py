@@ -1,6 +1,5 @@
 """`husid measure`: the measures of a few files."""
 
-import gc
 import math
 import sys
 from typing import TYPE_CHECKING, Annotated
@@ -50,8 +49,6 @@ def measure(
     Example:
       husid measure RSN68_*.AT2 --periods 0.2,1,3
     """
-    # Imports take most of this command's time, and the collector's passes a quarter of theirs.
-    gc.set_threshold(200_000)
     from husid.formats.csv_out import write_csv
     from husid.ingest.direct import measure_records, read_records
     from husid.settings.load import load_settings

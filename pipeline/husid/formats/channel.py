@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from husid.encoding import decode
 from husid.errors import InputError
 
 Block = TypeVar("Block")
@@ -87,15 +88,12 @@ def split_blocks(data: bytes, first_line: re.Pattern[bytes]) -> list[list[str]]:
     """The lines of each part of a file that begins with `first_line`."""
     starts = [match.start() for match in first_line.finditer(data)]
     parts = (data[start:stop] for start, stop in zip(starts, [*starts[1:], None], strict=False))
-    return [[line.rstrip("\r") for line in part.decode("latin-1").split("\n")] for part in parts]
+    return [header_text(part).replace("\r", "").split("\n") for part in parts]
 
 
 def header_text(raw: bytes) -> str:
     """A header as text. Old files are in a code page, and only names are outside ASCII."""
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return decode(raw).replace("\xa0", " ")
 
 
 def number(text: str | None) -> float | None:

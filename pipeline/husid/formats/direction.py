@@ -17,10 +17,11 @@ class Direction(NamedTuple):
     axis: int = 0
 
 
-_UP = Direction(vertical=True)
+UNKNOWN = Direction()
+VERTICAL = Direction(vertical=True)
 _WORDS = {
-    **dict.fromkeys(("UP", "U", "UD", "DU", "DWN", "DOWN", "DN", "Z", "UPDO"), _UP),
-    **dict.fromkeys(("V", "V1", "VT", "VER", "VRT", "VERT", "VERTICAL"), _UP),
+    **dict.fromkeys(("UP", "U", "UD", "DU", "DWN", "DOWN", "DN", "Z", "UPDO"), VERTICAL),
+    **dict.fromkeys(("V", "V1", "VT", "VER", "VRT", "VERT", "VERTICAL"), VERTICAL),
     **dict.fromkeys(("N", "NS", "SN", "NOR", "NORTH", "NORTHSOUTH"), Direction(False, 0.0)),
     **dict.fromkeys(("E", "EW", "WE", "EAS", "EAST", "EASTWEST"), Direction(False, 90.0)),
     **dict.fromkeys(("S", "SOUTH"), Direction(False, 180.0)),
@@ -65,4 +66,4 @@ def direction_of(label: str) -> Direction:
         return Direction(False, ((0 if match[1] == "N" else 180) + turn) % 360)
     if match := SEED_CHANNEL.fullmatch(text):
         return _WORDS.get(match[2]) or Direction(None, None, "SEED", int(match[2]))
-    return Direction()
+    return UNKNOWN

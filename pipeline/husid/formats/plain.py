@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from husid.errors import InputError
 from husid.formats.channel import Channel, Channels, find_number, header_text
-from husid.formats.direction import Direction, direction_of
+from husid.formats.direction import UNKNOWN, direction_of
 from husid.formats.numbers import parse_floats
 from husid.formats.series import check_last_number
 from husid.settings.read import spell_unit
@@ -20,6 +20,11 @@ Named = tuple[str, Column]
 _LONGEST_HEADER, _SAMPLE_BYTES = 2048, 8192
 _ROW = rb'[ \t"]*[-+]?[.,]?\d[-+.,;\dEeDd" \t]*\r*'
 _FIRST_ROWS = re.compile(rb"^(?:%b\n(?:[ \t\r]*\n)*){7}%b$" % (_ROW, _ROW), re.MULTILINE)
+_ANY_ROW = re.compile(
+    rb"^(?:%b$|[ \t]*(?:[-+]?(?:nan|inf)\b|n/a|#div|#n/a|#value|\S*[,;\t][-+]?\d*\.\d+\s*$))"
+    % _ROW,
+    re.MULTILINE | re.IGNORECASE,
+)
 _MARKUP = re.compile(rb'\s*(?:[{<]|\[\s*[\[{"\d-])')
 _SEPARATORS = bytes.maketrans(b',;"', b"   ")
 _DECIMAL_COMMAS = bytes.maketrans(b',;"', b".  ")
@@ -44,7 +49,8 @@ def recognise(data: bytes) -> bool:
 
 def read(data: bytes, columns: Sequence[str] = ()) -> Channels:
     """A component a column. `columns` names them, in place of the file's own line of names."""
-    rows = _FIRST_ROWS.search(data, 0, _SAMPLE_BYTES)
+    # A bad value in the first rows must be an error, and not turn those above it into a header.
+    rows = _ANY_ROW.search(data, 0, _SAMPLE_BYTES)
     start = rows.start() if rows else 0
     sample = data[start : start + _SAMPLE_BYTES].rpartition(b"\n")[0]
     text = data.translate(_DECIMAL_COMMAS if _has_decimal_commas(sample) else _SEPARATORS)
@@ -57,6 +63,8 @@ def read(data: bytes, columns: Sequence[str] = ()) -> Channels:
     if len(set(widths[:-1])) > 1 or widths[-1] > width or sum(widths) != values.size:
         raise InputError("the rows differ in their number of values; mend or replace the file")
 
+    if values[:2].max() in (values.size - 1, values.size - 2):
+        raise InputError("it begins with its number of samples; put # before what is no sample")
     header = header_text(data[:start])
     if re.search("(?i)veloc|displac|spectr", header) and "acc" not in header.lower():
         raise InputError("its header says that it is not acceleration; give the acceleration")
@@ -168,7 +176,7 @@ def _label_and_unit(name: str) -> tuple[str, str | None]:
         word
         for word in words
         # The 12 of "Record 12" is no azimuth.
-        if direction_of(word) != Direction()
+        if direction_of(word) != UNKNOWN
         and (not word.isdigit() or len(word) == 3 or len(words) == 1)
     ]
     return labels[0] if len(labels) == 1 else "", unit if stated else None

@@ -1,13 +1,18 @@
 """FDSN StationXML: the response and orientation of the channels in miniSEED, SAC and ASDF."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 from xml.parsers import expat
 
+from husid.encoding import decode
 from husid.errors import InputError
+
+_DECLARATION = re.compile(r"\A\s*<\?xml[^>]*>")
+_CODE_PAGE = re.compile(rb"\s*<\?xml[^>]*encoding=.(?!utf)([\w-]+)", re.IGNORECASE)
 
 
 def recognise(data: bytes) -> bool:
@@ -16,18 +21,22 @@ def recognise(data: bytes) -> bool:
     return head.lstrip().startswith(b"<") and b"FDSNStationXML" in head
 
 
-def check(data: bytes) -> None:
-    """Refuse XML that is not well formed, or that declares entities, which StationXML never has."""
+def checked(data: bytes) -> bytes:
+    """The XML in UTF-8, if it is well formed and declares no entities, as StationXML never does."""
 
     def refuse(*_: object) -> None:
         raise InputError("the StationXML has a DOCTYPE, which the standard lacks; remove it")
 
     parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler = refuse
+    declared = _CODE_PAGE.match(data)
     try:
-        parser.Parse(data, True)
-    except (expat.ExpatError, LookupError) as error:
+        text = decode(data, declared[1].decode()) if declared else decode(data)
+        xml = _DECLARATION.sub("", text).encode()
+        parser.Parse(xml, True)
+    except (expat.ExpatError, LookupError, UnicodeError) as error:
         raise InputError(f"truncated or damaged XML ({error}); download it again") from None
+    return xml
 
 
 def find_channel(inventories: Sequence[bytes], seed_id: str, time: float) -> tuple[Any, Any] | None:
@@ -61,9 +70,9 @@ def _matches(xml: bytes, seed_id: str, time: float) -> Iterator[tuple[Any, Any]]
 def _inventory(xml: bytes) -> Any:
     from obspy import read_inventory
 
-    check(xml)
+    content = io.BytesIO(checked(xml))
     with warnings.catch_warnings(action="ignore"):
         try:
-            return read_inventory(io.BytesIO(xml), format="STATIONXML")
+            return read_inventory(content, format="STATIONXML")
         except Exception as error:  # ObsPy's readers raise all kinds, bare Exception too.
             raise InputError(f"its StationXML is not valid ({error}); download it again") from error

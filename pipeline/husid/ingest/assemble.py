@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import get_args
 
 from husid.formats.channel import Version
-from husid.formats.direction import Direction, direction_of
+from husid.formats.direction import UNKNOWN, VERTICAL, Direction, direction_of
 from husid.ingest.parts import Part, Status
 from husid.records import Span
 
@@ -37,7 +37,7 @@ class Assembly:
 def assemble(parts: Sequence[Part]) -> Assembly:
     """Choose among the parts of a recording. The choice rests on content, not on their order."""
     assembly = Assembly(sorted(parts, key=_preference))
-    directions = {part: part.direction() for part in parts}
+    directions = {part: part.direction for part in parts}
     _leave_copies(assembly, directions)
     _leave_other_rates(assembly)
     _leave_lesser_versions(assembly, directions)
@@ -91,7 +91,7 @@ def _leave_copies(assembly: Assembly, directions: dict[Part, Direction]) -> None
     firsts: dict[str, list[Part]] = defaultdict(list)
     for part in assembly.parts:
         same = firsts[part.trace.digest]
-        unknown = directions[part] == Direction()
+        unknown = directions[part] == UNKNOWN
         first = next((p for p in same if unknown or directions[p] == directions[part]), None)
         if first:
             assembly.leave([part], "duplicate", f"the same samples as {first.path}")
@@ -140,11 +140,13 @@ def _find_vertical(parts: Sequence[Part], directions: dict[Part, Direction]) -> 
     candidates = unknown or named
     others = {_axis(part, directions[part]) for part in parts if part not in candidates}
     if len(candidates) == 1 and len(others) == 2:
-        directions[candidates[0]] = Direction(vertical=True)
+        directions[candidates[0]] = VERTICAL
 
 
 def _latest(assembly: Assembly, parts: Sequence[Part]) -> list[Part]:
     """Of one component processed more than once, the latest, where the headers date them."""
+    if len(parts) < 2:
+        return list(parts)
     dates = {part: part.trace.header.get("revised") or 0.0 for part in parts}
     if not all(dates.values()):
         return list(parts)
@@ -198,7 +200,7 @@ def common_span(chosen: dict[str, Part], max_skew: float) -> Span | str:
     # Steps that differ only by rounding drift by under half a sample over the record.
     if abs(h1.dt - h2.dt) * max(h1.npts, h2.npts) > 0.5 * h1.dt or abs(h1.dt / h2.dt - 1) > 1e-4:
         return f"the horizontals differ in time step ({h1.dt:g} and {h2.dt:g} s)"
-    one, two = first.direction(), second.direction()
+    one, two = first.direction, second.direction
     if one.azimuth is not None and two.azimuth is not None:
         if abs((one.azimuth - two.azimuth) % 180 - 90) > max_skew:
             azimuths = f"{one.azimuth:g} and {two.azimuth:g} degrees"

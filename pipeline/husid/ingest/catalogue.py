@@ -139,12 +139,11 @@ def _record_notes(records: dict[str, Assembly], spans: dict[str, Span | str]) ->
         if len({part.trace.digest for part in horizontals}) < len(horizontals):
             yield f"{record_id}: both horizontals have the same samples."
         for slot, part in assembly.chosen.items():
-            direction = part.direction()
             if part.slot and (part.slot == "v") != (slot == "v"):
                 yield f"{record_id}: a table lists {part.path} as {part.slot}, but it is {slot}."
-            elif slot == "v" and direction.vertical is False:
+            elif slot == "v" and part.direction.vertical is False:
                 yield f"{record_id}: {part.path} is taken as the vertical, against its header."
-            elif slot != "v" and direction.vertical is None and len(assembly.chosen) == 1:
+            elif slot != "v" and part.direction.vertical is None and len(assembly.chosen) == 1:
                 yield f"{record_id}: nothing says which way it points; it is taken as horizontal."
         others = {owners.setdefault(part.trace.digest, record_id) for part in horizontals}
         for other in sorted(others - {record_id}):

@@ -8,7 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
-from husid.formats.direction import Direction, direction_of
+from husid.formats.direction import UNKNOWN, VERTICAL, Direction, direction_of
 from husid.records import Trace
 
 Status = Literal["used", "duplicate", "companion", "rejected"]
@@ -32,7 +32,7 @@ class Part:
 
     `name` is the file's, without folder and extension; `stem` is that less the component, which
     is `named`. `claim` is the record id that the name or a table gives, and `slot` the table's
-    h1, h2 or v.
+    h1, h2 or v. The content of an `anonymous` file says nothing of where it was recorded.
     """
 
     path: str
@@ -41,50 +41,51 @@ class Part:
     name: str
     stem: str
     named: str
-    claim: str = ""
-    slot: str = ""
+    claim: str
+    slot: str
+    direction: Direction
+    anonymous: bool
     status: Status = "used"
     reason: str = ""
     record_id: str | None = None
-
-    @property
-    def anonymous(self) -> bool:
-        """Whether the file's content says nothing of where it was recorded."""
-        return not self.trace.header.get("station")
 
     @property
     def label(self) -> str:
         """The component as the file has it, or else as its name does."""
         return self.trace.channel or self.named
 
-    def direction(self) -> Direction:
-        """Where the component points. Content comes before tables, and tables before names."""
-        trace = self.trace
-        stated = direction_of(trace.channel)
-        vertical = trace.header.get("vertical", stated.vertical)
-        if vertical is None and self.slot:
-            vertical = self.slot == "v"
-        if stated == Direction():
-            stated = direction_of(self.named)
-            vertical = stated.vertical if vertical is None else vertical
-        if vertical:
-            return Direction(vertical=True)
-        if trace.azimuth is not None:
-            return Direction(False, trace.azimuth)
-        return stated._replace(vertical=vertical)
-
 
 def make_part(path: str, trace: Trace, listing: Listing) -> Part:
     """The part for a trace of the file, or archive member, at `path`."""
     *folders, file = _FOLDERS.split(_PACKED.sub("", path))
     base, dot, extension = file.rpartition(".")
-    name = base if dot and base and direction_of(extension) == Direction() else file
+    name = base if dot and base and direction_of(extension) == UNKNOWN else file
     rsn = _RSN.search(name)
     stem, named = split_name(name, peer=bool(rsn))
     claim, slot = _listed([*folders[-3:], file], listing) if listing else ("", "")
-    if not claim and rsn and ("peer" in trace.header or not trace.header.get("station")):
+    anonymous = not trace.header.get("station")
+    if not claim and rsn and (anonymous or "peer" in trace.header):
         claim = f"{'NGAEast-' if trace.header.get('peer') == 'east' else ''}RSN{rsn[1]}"
-    return Part(path, trace, "/".join(folders), name, stem, named, claim, slot)
+    direction = _direction(trace, slot, named)
+    return Part(
+        path, trace, "/".join(folders), name, stem, named, claim, slot, direction, anonymous
+    )
+
+
+def _direction(trace: Trace, slot: str, named: str) -> Direction:
+    """Where a component points. Content comes before tables, and tables before names."""
+    stated = direction_of(trace.channel)
+    vertical = trace.header.get("vertical", stated.vertical)
+    if vertical is None and slot:
+        vertical = slot == "v"
+    if stated == UNKNOWN:
+        stated = direction_of(named)
+        vertical = stated.vertical if vertical is None else vertical
+    if vertical:
+        return VERTICAL
+    if trace.azimuth is not None:
+        return Direction(False, trace.azimuth)
+    return stated if stated.vertical == vertical else stated._replace(vertical=vertical)
 
 
 def split_name(name: str, *, peer: bool = False) -> tuple[str, str]:
@@ -102,7 +103,7 @@ def split_name(name: str, *, peer: bool = False) -> tuple[str, str]:
         # Inside a name, a number or a single letter is more likely something else.
         last = word.end() == len(name)
         clear = len(word[1]) == 3 and last if word[1].isdigit() else len(word[1]) > 1 or last
-        if clear and direction_of(word[1]) != Direction():
+        if clear and direction_of(word[1]) != UNKNOWN:
             return name[: word.start()] + name[word.end() :], word[1]
     if ending and name.isupper() and len(ending[1]) > 2:
         return name[: ending.start()], ending[1]

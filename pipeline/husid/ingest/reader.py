@@ -112,10 +112,9 @@ def _narrow(data: bytes) -> bytes:
 
 def _read_inventory(text: bytes) -> Reading:
     try:
-        stationxml.check(text)
-    except ValueError as error:
+        return Reading("inventory", "StationXML", payload=stationxml.checked(text))
+    except InputError as error:
         return Reading("rejected", "StationXML", reason=str(error))
-    return Reading("inventory", "StationXML", payload=text)
 
 
 def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Reading:
