@@ -114,3 +114,19 @@ def test_stations_that_never_recur_have_no_terms():
     assert "no station recorded more than one event" in split.notes[0]
     with pytest.raises(FitError, match="no record"):
         split_residuals([np.nan], [1])
+
+
+def test_the_higher_of_two_peaks_is_found():
+    # Three large events that agree pull tau to zero; three small ones far from them pull it up.
+    events = np.repeat(np.arange(6), [40, 40, 40, 1, 1, 1])
+    z = indicators(events)
+    for offset in (2.5, 3.0, 3.5, 4.0):
+        total = np.concatenate([np.tile([-1.0, 1.0], 60), [offset, -offset, offset]])
+        best = -np.inf
+        for ratio in np.concatenate([[0], np.geomspace(0.01, 20, 40)]):
+            inverse = np.linalg.inv(ratio * z @ z.T + np.eye(len(total)))
+            left = total - (inverse @ total).sum() / inverse.sum()
+            scale = left @ inverse @ left / len(total)
+            deviance = len(total) * (np.log(2 * np.pi * scale) + 1) - np.linalg.slogdet(inverse)[1]
+            best = max(best, -deviance / 2)
+        assert split_residuals(total, events).loglik > best - 1e-4

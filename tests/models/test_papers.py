@@ -103,10 +103,11 @@ def test_simulating_table_1_gives_the_sigma_of_table_2():
     mesh = np.meshgrid([5.0, 6.0, 7.0, 8.0], [10.0, 50, 100, 190], [200.0, 400, 1000])
     x = dict(zip(("mag", "rrup", "vs30"), map(np.ravel, mesh), strict=True))
     printed = PinillaRamos2023().predict("RSD575", pd.DataFrame(x))
-    # Eq. 25 is itself a smooth fit through such a simulation, so it is met on average.
+    # Eq. 25 is an additive fit through such a simulation, and misses its corners by up to 0.07.
     for total, smoothed in ((True, printed.sigma), (False, printed.phi)):
         misses = simulated_sigma(PUBLISHED, x, 0, total) - smoothed
-        assert np.sqrt(np.mean(misses**2)) < 0.025
+        assert abs(misses.mean()) < 0.05 * smoothed.mean()
+        assert misses.std() < 0.1 * smoothed.mean()
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from husid.fitting.ascent import Codes, Floats
-from husid.fitting.events import SMALLEST_SHARE, level_sums
+from husid.fitting.events import SMALLEST_SHARE, level_sums, likely_starts
 from husid.fitting.scoring import Structure
 
 _SMALL_BLOCK = 48
@@ -160,7 +160,8 @@ def crossed_structure(
     total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
     start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), 0.01 * total)
-    return Structure(partial(CrossedCovariance, _Design(events, stations)), start, low)
+    factorise = partial(CrossedCovariance, _Design(events, stations))
+    return Structure(factorise, likely_starts(factorise, start, events, residuals), low)
 
 
 def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:

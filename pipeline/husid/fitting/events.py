@@ -1,14 +1,21 @@
 """The covariance of records that share only an event term: tau^2 within an event, plus phi^2."""
 
+from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
+from scipy.ndimage import generate_binary_structure, minimum_filter
 
 from husid.fitting.ascent import Codes, Floats, covariance_of, newton_step
-from husid.fitting.scoring import Structure
+from husid.fitting.scoring import Covariance, Structure
 
-SMALLEST_SHARE = 1e-8
+SMALLEST_SHARE = 1e-6
 """The least variance of single records, as a share of the total, which keeps V invertible."""
+
+_RATIOS = (0.0, 0.03, 0.12, 0.5, 2.0, 8.0)
+_MANY_RECORDS = 1000
+_MANY_EVENTS = 30
 
 
 def level_sums(codes: Codes, rows: Floats, size: int) -> Floats:
@@ -56,7 +63,35 @@ def event_structure(events: Codes, residuals: Floats) -> Structure[EventCovarian
     phi2 = max(within, 1e-3 * total)
     tau2 = max(means.var() - phi2 * np.mean(1 / counts), 0.02 * total)
     low = np.array([0.0, SMALLEST_SHARE * total])
-    return Structure(partial(EventCovariance, events, counts), np.array([tau2, phi2]), low)
+    factorise = partial(EventCovariance, events, counts)
+    return Structure(
+        factorise, likely_starts(factorise, np.array([tau2, phi2]), events, residuals), low
+    )
+
+
+def likely_starts(
+    factorise: Callable[[Floats], Covariance], guess: Floats, events: Codes, residuals: Floats
+) -> list[Floats]:
+    """Variances from which to climb: `guess`, or each peak of a grid if the data are few.
+
+    Few or unbalanced events can give the likelihood several peaks, often one at tau = 0.
+    """
+    if len(events) > _MANY_RECORDS and events.max() >= _MANY_EVENTS:
+        return [guess]
+    rows = np.array([np.ones_like(residuals), residuals - residuals.mean()])
+    points = np.array([[*ratios, 1.0] for ratios in product(_RATIOS, repeat=len(guess) - 1)])
+    deviances = np.empty(len(points))
+    for index, point in enumerate(points):
+        factor = factorise(point)
+        ones, white = factor.whiten(rows)
+        scale = (white @ white - (ones @ white) ** 2 / (ones @ ones)) / len(events)
+        deviances[index] = factor.logdet + len(events) * np.log(scale)
+        point *= scale
+    grid = deviances.reshape([len(_RATIOS)] * (len(guess) - 1))
+    neighbours = generate_binary_structure(grid.ndim, 1)
+    return list(
+        points[(grid == minimum_filter(grid, footprint=neighbours, mode="nearest")).ravel()]
+    )
 
 
 def fit_deviations(

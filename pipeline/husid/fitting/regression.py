@@ -158,16 +158,13 @@ def _solve(
     structure: Structure[Any],
     names: tuple[str, ...],
 ) -> Solution[Any]:
-    first, least, most = (
-        np.array(part, dtype=float)
-        for part in np.broadcast_arrays(structure.start, structure.low, structure.high)
-    )
+    least, most = structure.low.copy(), np.zeros(len(names)) + structure.high
     for index, name in enumerate(names):
         if (value := problem.fixed.get(name)) is not None:
             fixed = np.log(value) if name == "range_km" else value**2
-            first[index] = least[index] = most[index] = fixed
+            least[index] = most[index] = fixed
     bounds = np.array([problem.bounds.get(name, (-np.inf, np.inf)) for name in free]).reshape(-1, 2)
-    structure = replace(structure, start=first, low=least, high=most)
+    structure = replace(structure, low=least, high=most)
     return maximise(problem.response, *_mean_of(problem, values, free), structure, *bounds.T)
 
 

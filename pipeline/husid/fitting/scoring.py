@@ -41,10 +41,10 @@ Factor = TypeVar("Factor", bound=Covariance)
 
 @dataclass(frozen=True)
 class Structure(Generic[Factor]):
-    """A family of covariances, with its first parameters, their bounds and their longest step."""
+    """A family of covariances, with parameters to start from, their bounds and their longest step."""
 
     factorise: Callable[[Floats], Factor]
-    start: Floats
+    starts: list[Floats]
     low: Floats
     high: Floats | float = np.inf
     stride: Floats | float = np.inf
@@ -107,8 +107,21 @@ def maximise(
     high: Floats | float = np.inf,
 ) -> Solution[Factor]:
     """Fit `response = mean(coefficients) + error`, with coefficients from `low` to `high`."""
-    coefficients, parameters = start, structure.start
-    residuals, factor = response - mean(start), structure.factorise(parameters)
+    firsts = np.unique(np.clip(structure.starts, structure.low, structure.high), axis=0)
+    peaks = [_climb(response, mean, start, first, structure, low, high) for first in firsts]
+    return max(peaks, key=lambda peak: peak.loglik + _STALLED_GAIN * peak.converged)
+
+
+def _climb(
+    response: Floats,
+    mean: Mean,
+    coefficients: Floats,
+    parameters: Floats,
+    structure: Structure[Factor],
+    low: Floats | float,
+    high: Floats | float,
+) -> Solution[Factor]:
+    residuals, factor = response - mean(coefficients), structure.factorise(parameters)
     loglik = log_likelihood(factor, residuals)
 
     def move_mean(length: float) -> tuple[float, tuple[Floats, Floats]]:

@@ -126,7 +126,7 @@ def spatial_structure(
     shortest, longest = np.log(RANGE_BOUNDS_KM)
     return Structure(
         partial(SpatialCovariance, blocks),
-        start,
+        [start],
         low=np.array([0.0, SMALLEST_SHARE * (tau2 + phi2), shortest]),
         high=np.array([np.inf, np.inf, longest]),
         stride=np.array([np.inf, np.inf, 1.5]),
