@@ -41,7 +41,7 @@ Factor = TypeVar("Factor", bound=Covariance)
 
 @dataclass(frozen=True)
 class Structure(Generic[Factor]):
-    """A family of covariances, with parameters to start from, their bounds and their longest step."""
+    """A family of covariances, with parameters to start from, their bounds and longest step."""
 
     factorise: Callable[[Floats], Factor]
     starts: list[Floats]
