@@ -41,7 +41,7 @@ VARIANTS = {
     "UTF-16 with tabs": lambda rows: written(rows, delimiter="\t").encode("utf-16"),
     "unmarked UTF-16": lambda rows: written(rows).encode("utf-16-be"),
     "code page": lambda rows: written(rows).encode("cp1252"),
-    "old Mac line ends": lambda rows: written(rows, lineterminator="\r"),
+    "old Mac line ends": lambda rows: written(rows).replace("\r\n", "\r"),
     "doubled returns": lambda rows: written(rows, lineterminator="\r\r\n"),
     "decimal commas": decimal_commas,
     "all quoted": lambda rows: written(rows, quoting=csv.QUOTE_ALL),

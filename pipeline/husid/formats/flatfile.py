@@ -95,14 +95,13 @@ def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
     table, layout, problems = converted
     made: dict[str, object] = {}
     if "record_id" in table:
-        ids = settings.record_prefix + table["record_id"]
+        ids = ("" if layout.signature else settings.record_prefix) + table["record_id"]
         made["record_id"] = ids.str.replace(r"(?i)^RSN[ _-]?0*(\d+)$", r"RSN\1", regex=True)
     elif "rsn" in table:
         numbers = table["rsn"].str.replace(r"(?i)^(?:RSN[ _-]?)?0*(\d+)$", r"\1", regex=True)
-        east = "database" in table and table["database"].eq("NGA-East").any()
-        prefix = "NGAEast-RSN" if east else "RSN"
-        made["record_id"] = prefix + numbers.where(numbers.str.fullmatch(r"\d+"))
-    if "station_code" in table and layout.signature:
+        made["record_id"] = "RSN" + numbers.where(numbers.str.fullmatch(r"\d+"))
+        table = table.drop(columns="rsn")
+    if "station_code" in layout.columns:
         parts = table.reindex(columns=["event_id", "network_code", "station_code", "location_code"])
         codes = parts.astype("str").fillna("").to_numpy(object)
         stations = [identity.station_id(*code[1:3]) if code[2] else None for code in codes]
@@ -110,7 +109,7 @@ def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
         made["station_id"] = pd.array(stations, "str")
         made["record_id"] = pd.array(records, "str")
     if any(name.startswith("SA(") for name in table):
-        if "damping_percent" in table:
+        if "damping_percent" in table and table["damping_percent"].dtype.kind == "f":
             made["damping"] = table["damping_percent"] / 100
         elif "damping" in table:
             made["damping"] = table["damping"].where(table["damping"] < 1, table["damping"] / 100)
@@ -120,7 +119,7 @@ def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
                 problems.warnings.append("it states no damping, so its spectra are taken as 5 %")
         if layout.spectra:
             made["provider_sa"] = layout.spectra
-    rest = table.drop(columns=[*made, "rsn", "damping_percent", "database"], errors="ignore")
+    rest = table.drop(columns=[*made, "damping_percent"], errors="ignore")
     return pd.concat([pd.DataFrame(made, table.index), rest], axis=1)
 
 

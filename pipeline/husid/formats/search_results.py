@@ -49,14 +49,15 @@ def read_report(rows: Rows, header: int, settings: FlatfileSettings, finished: b
     elif spectra:
         table = pd.concat([table, pd.DataFrame(spectra | {"damping": damping})], axis=1)
     if re.search(r"(?i)NGA\W?East", " ".join(cell for row in rows[:header] for cell in row)):
-        table["database"] = "NGA-East"
+        numbers = table.pop("rsn").str.extract(r"^0*(\d+)$", expand=False)
+        table = pd.concat([("NGAEast-RSN" + numbers).rename("record_id"), table], axis=1)
     return Converted(table, layout, problems)
 
 
 def _grid(rows: Rows, header: int, end: int, finished: bool) -> Grid:
     """One of the report's tables, without the paragraphs of advice that follow it."""
     body = [
-        row if any(re.fullmatch(r"\W*\d[\d.,]*\W*", cell) for cell in row[:3]) else []
+        row if any(re.fullmatch(r"\W*\d[\d.,]*\W*", cell) for cell in row) else []
         for row in rows[header + 1 : end]
     ]
     return grid_of(rows[header], body, header + 2, finished=finished or end < len(rows))

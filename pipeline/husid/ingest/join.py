@@ -75,7 +75,8 @@ def _note_unmatched(sources: Sequence[Source], problems: Problems) -> None:
     """Say so where tables of records describe none of the waveforms."""
     waveforms = sources[-1].table["record_id"]
     tables = [source for source in sources[:-1] if source.key == "record_id"]
-    if len(waveforms) and tables and not any(waveforms.isin(s.table[s.key]).any() for s in tables):
+    matched = (pd.Index(s.table[s.key]).get_indexer(waveforms).max() >= 0 for s in tables)
+    if len(waveforms) and tables and not any(matched):
         problems.warnings.append(
             f"No table lists any record that has a waveform: those have ids such as "
             f"{waveforms.min()!r}, and {tables[0].path} such as "

@@ -28,7 +28,8 @@ def slugs(names: pd.Series) -> pd.Series:
 
 
 def _years(source: Source) -> pd.Series:
-    return pd.to_numeric(source.text("event_time").str[:4], errors="coerce").astype(float)
+    years = source.text("event_time").str[:4]
+    return years.where(years.str.fullmatch("[0-9]{4}")).astype(float)
 
 
 def _differ(one: pd.Series, other: pd.Series) -> pd.Series:
@@ -92,12 +93,12 @@ def link_ids(column: str, sources: Sequence[Source], records: pd.Index) -> pd.Se
         known = linked.reindex(ids.index)
         same = _sole_partners(ids, known)
         # Where the sources share their numbering, a moved record must not drag its event along.
-        same = same[~same.index.isin(linked) & ~same.isin(ids)]
+        same = same[~same.index.isin(linked.unique()) & ~same.isin(ids.unique())]
         facts = _facts(source, column)
         gaps = (facts - described.reindex(facts.index)).abs()
         # Longitudes run to 180 or to 360.
         apart = (np.minimum(gaps, (gaps - 360).abs()) > pd.Series(_SPREADS[column])).any(axis=1)
-        clashes = facts.index[apart].difference(ids[ids == known])
+        clashes = facts.index[apart].difference(ids[ids == known].unique())
         renamed = {**{id_: f"{id_}~{number}" for id_ in clashes}, **same.to_dict()}
         linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids))
         facts = facts.rename(index=renamed)
