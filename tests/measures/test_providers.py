@@ -51,7 +51,8 @@ def test_where_peer_differs_the_oracle_agrees(peer):
 
 def test_rotd50_spectra_are_peers(peer):
     rotated = [(record, values) for record, values in peer if "rotd50" in record.spectra]
-    assert {record.folder for record, _ in rotated} == {"download-d", "download-e"}
+    assert len(rotated) == sum(record.folder[-1] in "de" for record, _ in peer)
+    assert len({record.name for record, _ in rotated}) == 25
     for record, values in rotated:
         np.testing.assert_allclose(spectrum(values, "rotd50"), record.spectra["rotd50"], rtol=0.004)
 

@@ -22,6 +22,7 @@ import filelock
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -47,7 +48,7 @@ R = TypeVar("R")
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that only kernels call, and that is compiled into them."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Callable[P, R], numba.njit(**options)(function))
 
 
@@ -96,6 +97,15 @@ def _cache_roots() -> Iterator[Path]:
         yield user / "husid"
 
 
+class _KernelCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Load without first importing all of Numba's compiler, which only compiling needs.
+
+        That takes most of a second, and code that does without Numba's runtime uses none of it.
+        """
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+
+
 def _load(function: Callable[P, R]) -> Callable[P, R]:
     if folder := cache_folder():
         # A full disk, or a file system without locks, costs only the time to compile.
@@ -118,7 +128,7 @@ def _compile(function: Callable[P, R], folder: Path | None) -> Callable[P, R]:
         with _CONFIG_LOCK:
             usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
             try:
-                dispatcher.enable_caching()
+                dispatcher._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
             finally:
                 config.CACHE_DIR = usual
     hints = get_type_hints(function, include_extras=True)

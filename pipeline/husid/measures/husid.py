@@ -126,10 +126,8 @@ def _rotated_crossings(
             width -= half
         for angle in range(ANGLES):
             n, cos, sin = int(below[angle]), cosines[angle], sines[angle]
-            before, after = (
-                _energy(running, n, cos, sin),
-                _energy(running, min(n + 1, last), cos, sin),
-            )
+            before = _energy(running, n, cos, sin)
+            after = _energy(running, min(n + 1, last), cos, sin)
             below[angle] += (min(shares[index] * energy[angle], after) - before) / (after - before)
 
 

@@ -36,7 +36,7 @@ class _LanesType(types.Type):
     """What Numba calls a vector."""
 
 
-_lanes = _LanesType("Lanes")
+_lanes = _LanesType("Lanes")  # type: ignore[no-untyped-call]
 
 
 @register_model(_LanesType)

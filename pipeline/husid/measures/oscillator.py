@@ -92,6 +92,7 @@ def _group(step: Floats, parts: NDArray[np.int64], damping: float, absolute: boo
 
 def _phi2(w: Complexes) -> Complexes:
     """(exp(w) - 1 - w) / w^2, by its series where that difference would cancel."""
-    small = abs(w) < 0.5
-    series = np.polyval([1 / factorial(power + 2) for power in range(14, -1, -1)], w)
-    return np.divide(np.exp(w) - 1 - w, w**2, out=series, where=~small)
+    series = [1 / factorial(power + 2) for power in range(14, -1, -1)]
+    values = np.polyval(series, w).astype(np.complex128)
+    np.divide(np.exp(w) - 1 - w, w**2, out=values, where=abs(w) >= 0.5)
+    return values

@@ -125,12 +125,10 @@ def _banks(dt: float, settings: MeasureSettings) -> Iterator[tuple[Bank, int]]:
     if settings.interpolation == "band-limited":
         factors = np.minimum(subdivisions(dt, np.array(periods)), _MOST_UPSAMPLING)
         runs = list(Counter(factors.tolist()).items())
+    oscillator = settings.damping, settings.absolute_acceleration
     for factor, count in runs:
         run, periods = periods[:count], periods[count:]
-        yield (
-            oscillator_bank(dt / factor, run, settings.damping, settings.absolute_acceleration),
-            factor,
-        )
+        yield oscillator_bank(dt / factor, run, *oscillator), factor
 
 
 def _upsampled(acceleration: Floats, factor: int) -> Floats:
