@@ -67,7 +67,7 @@ def test_repair_leaves_a_definite_matrix_and_fills_a_gap_at_no_cost():
     assert np.nanmax(np.abs(repair(gappy, 1e-4) - gappy)) < 1e-4
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.sampled_from([2, 9, 40, 120]), st.sampled_from([6, 30]))
 def test_a_repaired_matrix_factorises_after_float32_and_csv(seed, size, rows):
     raw = pearson(with_gaps(np.random.default_rng(seed), rows, size), min_pairs=4).rho

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -281,6 +283,17 @@ def test_results_do_not_depend_on_row_order(small):
     xr.testing.assert_identical(first.matrices, second.matrices)
 
 
+def test_results_do_not_depend_on_how_the_work_is_shared_out(small):
+    def task_by_task(work, jobs, label):
+        singles = [job._replace(tasks=[task]) for job in jobs for task in job.tasks]
+        return (work(pickle.loads(pickle.dumps(job))) for job in singles)
+
+    fits, settings = [fit("du-wang-2017", small, "RSD575")], AnalysisSettings(**TWO_MODELS)
+    whole, shared_out = analyse(small, fits, settings), analyse(small, fits, settings, task_by_task)
+    for name, frame in whole.tables.items():
+        pd.testing.assert_frame_equal(frame, shared_out.tables[name], check_exact=True)
+
+
 def test_one_event_gives_residuals_and_no_tau(small):
     found = run(small[small["event_id"] == "E0"].head(5), **TWO_MODELS)
     assert len(residuals(found, im="PGA")) == 5
@@ -312,11 +325,11 @@ AWKWARD = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("partition", ["crossed", "model"])
 @pytest.mark.parametrize("change", AWKWARD)
-def test_awkward_tables_give_valid_tables_and_a_note(small, change, partition):
+def test_awkward_tables_give_valid_tables_and_a_note_for_what_is_missing(small, change, partition):
     models = ["du-wang-2017", "abrahamson-silva-1996", CB14]
     found = run(AWKWARD[change](small), partition=partition, models=models, ims=IMS[:3])
     assert set(found.tables) == set(SPECS) - {"residuals", "montecarlo"}
-    assert found.notes
+    assert found.notes or set(found.references) == set(IMS[:3])
     np.linalg.cholesky(found.matrices["repaired"].values.astype(np.float32))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from husid.models.base import Floats
 
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-5
 _MOST_STEPS = 500
 
 

@@ -34,7 +34,9 @@ from husid.settings.measures import MeasureSettings
 METHOD_VERSION = 1
 
 _MOST_JOBS = 8
-_VALUES_A_JOB = 100_000
+# Work is counted in records; a split of however few costs about as much as 5,000 more.
+_WORK_OF_A_SPLIT = 5_000
+_LEAST_WORK_OF_A_JOB = 150_000
 
 
 @dataclass(frozen=True)
@@ -154,9 +156,10 @@ def _records(table: pd.DataFrame, rows: Codes, tasks: Sequence[Task]) -> Records
 
 
 def _share_out(tasks: Sequence[Task]) -> list[list[Task]]:
-    """Runs of tasks of about equal work; a small table makes one job."""
-    work = np.array([len(task.models) * np.isfinite(task.observed).sum() for task in tasks])
-    size = max(work.sum() / _MOST_JOBS, _VALUES_A_JOB)
+    """Runs of tasks of about equal work."""
+    records = np.array([np.isfinite(task.observed).sum() for task in tasks])
+    work = (records + _WORK_OF_A_SPLIT) * [len(task.models) for task in tasks]
+    size = max(work.sum() / _MOST_JOBS, _LEAST_WORK_OF_A_JOB)
     shares = defaultdict(list)
     for task, before in zip(tasks, work.cumsum() - work, strict=True):
         shares[before // size].append(task)

@@ -1,5 +1,7 @@
 """Published correlations between the total residuals of a duration and of another measure."""
 
+from functools import cache
+
 import numpy as np
 
 from husid.errors import UsageError, suggest
@@ -32,12 +34,7 @@ def published_correlation(source: str, im_1: str, im_2: str) -> float | None:
     for duration, other in ((first, second), (second, first)):
         if row := table.get(f"{duration} {other}"):
             return row[column]
-        prefix = f"{duration} SA("
-        knots = {
-            float(key.removeprefix(prefix)[:-1]): row[column]
-            for key, row in table.items()
-            if key.startswith(prefix)
-        }
+        knots = _knots(source, str(duration))
         period = other.argument if other.family == "SA" else None
         if period and knots and min(knots) <= period <= max(knots):
             return float(np.interp(np.log(period), np.log(list(knots)), list(knots.values())))
@@ -51,3 +48,15 @@ def require_correlation(source: str, im_1: str, im_2: str) -> float:
     others = [name for name in _SOURCES if published_correlation(name, im_1, im_2) is not None]
     remedy = f"Use {' or '.join(others)}." if others else "No published model here has one."
     raise UsageError(f"{source} has no correlation of {im_1} with {im_2}. {remedy}")
+
+
+@cache
+def _knots(source: str, duration: str) -> dict[float, float]:
+    """A duration's tabulated correlations with SA, by period."""
+    name, column = _SOURCES[source]
+    prefix = f"{duration} SA("
+    return {
+        float(key.removeprefix(prefix)[:-1]): row[column]
+        for key, row in read_coefficients(name, keys=2).items()
+        if key.startswith(prefix)
+    }
