@@ -4,10 +4,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from husid.errors import UsageError
 from husid.publish import style
 from husid.publish.record_plot import record_figure
 from husid.records import Record, Trace
 from husid.settings.measures import MeasureSettings
+from husid_flows.commands.plot import plot
 
 
 def texts(path):
@@ -17,8 +19,7 @@ def texts(path):
 def test_files_and_release_give_one_picture_with_the_released_numbers(
     cli, simulated, simulated_data, simulated_out, tmp_path
 ):
-    files = simulated_data.glob("*/RSN900001_*")
-    cli("plot", *files, "--out", tmp_path / "files.svg")
+    plot(list(map(str, simulated_data.glob("*/RSN900001_*"))), out=tmp_path / "files.svg")
     cli("plot", simulated_out, "--record", "RSN900001", "--out", tmp_path / "release.svg")
     row = simulated.flatfile.iloc[0]
     for name in ("files.svg", "release.svg"):
@@ -29,9 +30,9 @@ def test_files_and_release_give_one_picture_with_the_released_numbers(
             assert f"D5-95 {row[f'RSD595_{component}']:.2f} s" in title
 
 
-def test_several_records_need_a_choice(cli, simulated_data):
-    files = simulated_data.glob("*/RSN90000[12]_*")
-    assert "RSN900001, RSN900002" in cli("plot", *files, status=2).stderr
+def test_several_records_need_a_choice(simulated_data):
+    with pytest.raises(UsageError, match="RSN900001, RSN900002"):
+        plot(list(map(str, simulated_data.glob("*/RSN90000[12]_*"))))
 
 
 def test_windows_of_a_box_are_where_arithmetic_puts_them():

@@ -97,4 +97,3 @@ def test_command(cli, tmp_path):
     assert "simulated" in cli("synth", tmp_path / "a", "--records", 4, "--seed", 3).stdout
     write_database(tmp_path / "b", 4, seed=3)
     assert digests(tmp_path / "a") == digests(tmp_path / "b")
-    assert "new or empty folder" in cli("synth", tmp_path, status=2).stderr

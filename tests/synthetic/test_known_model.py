@@ -64,12 +64,17 @@ def test_a_spatial_fit_finds_the_range():
     assert fit.variance["range_km"].value == pytest.approx(truth, rel=0.2)
 
 
+@pytest.fixture(scope="module")
+def many():
+    return [draw_database(1000, seed) for seed in range(20)]
+
+
 @pytest.mark.parametrize("im", IMS)
-def test_fits_are_unbiased_over_many_databases(im):
+def test_fits_are_unbiased_over_many_databases(many, im):
     truth = known_models()[im]["coefficients"]
     errors = []
-    for seed in range(20):
-        fit = husid.fit("du-wang-2017", draw_database(1000, seed), im)
+    for table in many:
+        fit = husid.fit("du-wang-2017", table, im)
         free = {name: c for name, c in fit.coefficients.items() if c.status == "estimated"}
         errors.append({name: (c.value - truth[name]) / c.se for name, c in free.items()})
     errors = pd.DataFrame(errors)

@@ -1,6 +1,7 @@
 """One record on one page: traces, Husid curves, duration windows and spectra."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -123,7 +124,9 @@ def _draw_spectra(
         axes.text(0.5, 0.5, "The settings have no periods", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return
-    looks = {n: {"color": _COLOURS[n], "ls": _DASHES[n], "label": n.upper()} for n in _COLOURS}
+    looks: dict[str, dict[str, Any]] = {
+        n: {"color": _COLOURS[n], "ls": _DASHES[n], "label": n.upper()} for n in _COLOURS
+    }
     looks["rotd50"] = {"color": style.INK, "ls": "-", "label": "RotD50"}
     ims = [str(Measure("SA", period)) for period in settings.periods]
     spectra = {name: np.array([measures[column_name(im, name)] for im in ims]) for name in looks}

@@ -85,12 +85,13 @@ def panels(
     below = 0.2 * legend_rows + (0.1 if legend_rows else 0)
     total = rows * height + below
     figure = Figure(figsize=(WIDTH, total))
-    cell = (WIDTH - 0.1) / max(columns, 2)
+    cell = (WIDTH - 0.1) / max(columns, 1.5)
+    inset = (WIDTH - 0.1 - columns * cell) / 2
     grid = [
         [
             figure.add_axes(
                 (
-                    (column * cell + left) / WIDTH,
+                    (inset + column * cell + left) / WIDTH,
                     (total - (row + 1) * height + 0.5) / total,
                     (cell - left - 0.05) / WIDTH,
                     (height - 0.8) / total,

@@ -26,10 +26,5 @@ def _portable(dataset: xr.Dataset) -> xr.Dataset:
         if variable.dtype.kind in "TU"
     }
     dataset = dataset.assign(texts)
-    for holder in (dataset, *dataset.variables.values()):
-        holder.attrs = {key: _attribute(value) for key, value in holder.attrs.items()}
-    return dataset
-
-
-def _attribute(value: object) -> object:
-    return value if type(value) in (str, int, float) else str(value)
+    flags = {key: str(value).lower() for key, value in dataset.attrs.items() if type(value) is bool}
+    return dataset.assign_attrs(flags)

@@ -126,7 +126,8 @@ def semivariograms(release: Release) -> Chart:
             axes.plot(distance, fitted, color=style.RED)
             title = f"h = {ranges.range_km[im]:.1f} km"
         axes.set_title(f"{style.measure_label(im)}: {title}", fontsize=8)
-        axes.set(xlabel="Separation (km)", ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+        axes.set(xlabel="Separation (km)", ylabel="Semivariance", xlim=(0, None))
+        axes.set_ylim(0, 1.1 * own.gamma.max() or 1)
     return Chart(
         figure,
         "Semivariance of standardised within-event residuals; larger points have more pairs. The "

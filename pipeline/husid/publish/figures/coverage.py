@@ -75,9 +75,6 @@ def station_map(release: Release) -> Chart:
         row[0].xaxis.set_major_locator(MultipleLocator(60 if np.ptp(both.lon) > 150 else 20))
         row[0].set_title("All")
         row[1].set_title("The densest region")
-    else:
-        box = row[0].get_position()
-        row[0].set_position((0.28, box.y0, box.width, box.height))
     row[0].plot([], [], "^", color=style.BLUE, label=f"Station positions ({len(stations):,})")
     row[0].plot([], [], "o", mfc="none", color=style.RED, label=f"Epicentres ({len(events):,})")
     style.legend_below(figure, 2)

@@ -9,7 +9,7 @@ from husid.publish import style
 from husid.publish.figures.chart import Chart, NoDataError, main_measures, reference_sets, rows_of
 from husid.store.release import Release
 
-_UNITS = {"ln": "ln units", "ln1p": "ln(1 + y) units", "power0.3": "s^0.3"}
+_UNITS = {"ln": "ln units", "ln1p": "ln(1 + y)", "power0.3": "s^0.3"}
 _TERMS = {"dB_e": "δB", "dW_es": "δW", "dS2S_s": "δS2S", "total": "Total"}
 _BINS = ["term", "predictor", "centre", "mean", "ci_low", "ci_high", "n"]
 _LEAST_IN_A_BIN = 4

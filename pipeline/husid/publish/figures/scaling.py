@@ -30,7 +30,9 @@ def median_scaling(release: Release) -> Chart:
     if not observed:
         raise NoDataError("No record with a residual has a magnitude and a rupture distance.")
     every = pd.concat(observed.values())
-    mags = (every.mag.quantile([0.15, 0.6, 0.93], interpolation="nearest") * 2).round().unique() / 2
+    small, large = every.mag.quantile([0.1, 0.9])
+    centres = np.unique(np.round(2 * np.linspace(small, large, 3)) / 2)
+    mags = [mag for mag in centres if ((every.mag - mag).abs() <= _HALF_BIN).any()]
     vs30 = round(every.vs30.median(), -1) if every.vs30.count() else _DEFAULT_VS30
     rrup = float(f"{np.clip(every.rrup.quantile(0.3, interpolation='nearest'), 15, 300):.2g}")
 
