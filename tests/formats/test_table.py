@@ -30,6 +30,11 @@ def test_a_frame_is_normalised_and_keeps_its_own_columns():
     assert table["vs30"].isna().tolist() == [True, False]
 
 
+def test_residuals_headed_by_a_measure_may_be_negative(tmp_path):
+    (tmp_path / "r.csv").write_text("event_id;PGA\na;-0,5\nb;0,25\n")
+    assert load_table(tmp_path / "r.csv", plain=["pga"])["pga"].tolist() == [-0.5, 0.25]
+
+
 def test_scenarios_need_no_id(tmp_path):
     (tmp_path / "s.csv").write_text("mag\n6\n7.5")
     assert load_table(tmp_path / "s.csv").to_dict("list") == {"mag": [6, 7.5]}

@@ -30,7 +30,7 @@ def partition(
 
     if out and out.exists() and out.samefile(table):
         raise UsageError(f"{out} is the table that is read. Give --out another name.")
-    rows = load_table(table, warn)
+    rows = load_table(table, warn, plain=[column])
     try:
         found = split(rows, column, by_station=not event_only)
     except (FitError, InputError, UsageError) as error:

@@ -42,14 +42,18 @@ class Converted(NamedTuple):
     problems: Problems
 
 
-def convert(grid: Grid, settings: FlatfileSettings) -> Converted:
-    """Map, parse and check every column. Those that Husid does not know pass through."""
+def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -> Converted:
+    """Map, parse and check every column. Those that Husid does not know pass through.
+
+    Columns named in `plain` are read as bare numbers, whatever their names suggest.
+    """
     _drop_empty_and_repeated_rows(grid)
+    bare = _set_aside(grid, plain)
     _lift_units(grid)
     layout, bindings, warnings = match_layout(grid.headers, settings)
     grid.problems.warnings += warnings
     numeric = [b.index_ for name in bindings if _kind(name) == "number" for b in bindings[name]]
-    cells = Cells(grid, settings, numeric or range(len(grid.columns)))
+    cells = Cells(grid, settings, [*numeric, *bare.values()] or range(len(grid.columns)))
     where = at_rows(grid.rows)
     columns: dict[str, Any] = {}
     for name, bound in bindings.items():
@@ -63,8 +67,21 @@ def convert(grid: Grid, settings: FlatfileSettings) -> Converted:
     _tidy_text(columns, layout, where, grid.problems)
     columns = _state_components(columns, layout, settings, grid.problems)
     columns |= _derived_components(columns)
+    columns |= {name: cells.numbers(index, name) for name, index in bare.items()}
     columns |= _passed_through(cells, bindings, layout, list(columns))
     return Converted(pd.DataFrame(columns | {ROW: grid.rows}, copy=False), layout, grid.problems)
+
+
+def _set_aside(grid: Grid, names: Sequence[str]) -> dict[str, int]:
+    """Find columns by name, exactly or else in any case, and hide them from the layouts."""
+    found = {}
+    for name in names:
+        headers = [header.strip() for header in grid.headers]
+        alike = [i for i, header in enumerate(headers) if header.lower() == name.strip().lower()]
+        if alike:
+            found[name] = headers.index(name) if name in headers else alike[0]
+            grid.headers[found[name]] = ""
+    return found
 
 
 def _kind(name: str) -> str:

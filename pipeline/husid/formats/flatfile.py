@@ -43,14 +43,16 @@ def read_flatfile(data: bytes, settings: FlatfileSettings) -> Reading | None:
     )
 
 
-def read_table(data: bytes, settings: FlatfileSettings, least: int) -> Converted | None:
+def read_table(
+    data: bytes, settings: FlatfileSettings, least: int, plain: Sequence[str] = ()
+) -> Converted | None:
     """The table in some bytes, if its header has at least `least` known names."""
     score = partial(known_headers, settings=settings)
     if data.startswith(b"PAR1"):
         grid = workbook.parquet_grid(data)
-        return convert(grid, settings) if score(grid.headers) >= least else None
+        return convert(grid, settings, plain) if score(grid.headers) >= least else None
     if workbook.is_workbook(data):
-        return _read_workbook(data, settings, least)
+        return _read_workbook(data, settings, least, plain)
     legacy = settings.encoding or "cp1252"
     header = text.find_header(data, score, legacy)
     # Prose, and the headers of waveform files, also hold a few known words between blanks.
@@ -64,7 +66,7 @@ def read_table(data: bytes, settings: FlatfileSettings, least: int) -> Converted
         finished = content.endswith(("\n", "\r"))
         converted = search_results.read_report(rows, header.rows - 1, settings, finished)
     else:
-        converted = convert(text.read_grid(data, header, legacy), settings)
+        converted = convert(text.read_grid(data, header, legacy), settings, plain)
     if settings.encoding is None and is_legacy(data):
         converted.problems.warnings.append(
             "it is not Unicode and was read as cp1252; if names look wrong, set flatfiles.encoding"
@@ -72,7 +74,9 @@ def read_table(data: bytes, settings: FlatfileSettings, least: int) -> Converted
     return converted
 
 
-def _read_workbook(data: bytes, settings: FlatfileSettings, least: int) -> Converted | None:
+def _read_workbook(
+    data: bytes, settings: FlatfileSettings, least: int, plain: Sequence[str]
+) -> Converted | None:
     for rows in workbook.sheets(data, settings.sheet):
         head = [list(map(workbook.cell_text, row)) for row in rows[: text.HEADER_ROWS]]
         scores = [known_headers(row, settings) for row in head]
@@ -82,7 +86,7 @@ def _read_workbook(data: bytes, settings: FlatfileSettings, least: int) -> Conve
         if _is_report(head[header], settings):
             cells = [list(map(workbook.cell_text, row)) for row in rows]
             return search_results.read_report(cells, header, settings, finished=True)
-        return convert(workbook.sheet_grid(rows, header), settings)
+        return convert(workbook.sheet_grid(rows, header), settings, plain)
     return None
 
 

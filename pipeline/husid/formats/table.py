@@ -5,7 +5,7 @@ import io
 import os
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import fsspec
 import pandas as pd
@@ -24,15 +24,18 @@ _DAMPING = 0.05
 
 
 def load_table(
-    path: str | os.PathLike[str], warn: Callable[[str], object] = warnings.warn
+    path: str | os.PathLike[str],
+    warn: Callable[[str], object] = warnings.warn,
+    plain: Sequence[str] = (),
 ) -> pd.DataFrame:
     """A CSV, gzip, workbook or Parquet file in Husid's names, types and units.
 
     Rows keep their order and nothing is estimated. A cell that cannot be read or cannot be
-    physical is an error; what concerns the table as a whole is passed to `warn`.
+    physical is an error; what concerns the table as a whole is passed to `warn`. Columns named in
+    `plain`, such as residuals headed PGA, are read as bare numbers under that name.
     """
     try:
-        converted = read_table(_load(os.fspath(path)), _SETTINGS, least=1)
+        converted = read_table(_load(os.fspath(path)), _SETTINGS, least=1, plain=plain)
         if converted is None:
             raise InputError(
                 f"none of its first {text.HEADER_ROWS} rows is a header with Husid's column "
@@ -43,11 +46,13 @@ def load_table(
         raise InputError(f"{path}: {error}") from None
 
 
-def normalise(frame: pd.DataFrame, warn: Callable[[str], object] = warnings.warn) -> pd.DataFrame:
+def normalise(
+    frame: pd.DataFrame, warn: Callable[[str], object] = warnings.warn, plain: Sequence[str] = ()
+) -> pd.DataFrame:
     """The same for a DataFrame, whose rows are counted from 1 in messages."""
     if frame.empty:
         raise InputError("the table is empty")
-    return _checked(convert(frame_grid(frame), _SETTINGS), warn)
+    return _checked(convert(frame_grid(frame), _SETTINGS, plain), warn)
 
 
 def _load(path: str) -> bytes:

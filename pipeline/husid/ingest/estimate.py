@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from husid.columns import MECHANISMS, METADATA, estimated_flag
+from husid.fitting.spatial import EARTH_RADIUS_KM
 from husid.models.base import Floats
 from husid.models.inputs import is_estimated, mechanism_codes, numbers
 from husid.models.kaklamanos_2011 import fill_missing
 from husid.settings.flatfiles import FlatfileSettings
 
-EARTH_RADIUS_KM = 6371.0
 BOREHOLE_DEPTH_M = 10.0
 
 EC8_VS30 = {"A": 1100.0, "B": 540.0, "C": 255.0, "D": 135.0}

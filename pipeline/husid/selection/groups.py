@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from husid.fitting.spatial import EARTH_RADIUS_KM
 from husid.selection.outcome import Mask, Verdict, required, shown
 from husid.settings.selection import CoLocatedRule, CountRule, SpanRule, WellRecordedRule
-
-_EARTH_RADIUS_KM = 6371.0
 
 
 def _counts(groups: pd.Series, counted: Mask) -> pd.Series:
@@ -58,7 +57,7 @@ def judge_co_located(rule: CoLocatedRule, table: pd.DataFrame, selected: Mask) -
     order = ranked.sort_values(["sensor_depth", "idleness", "record_id"]).index.to_numpy()
     lat, lon = lat[order], lon[order]
     # A fourth coordinate sets the events further apart than any two stations.
-    points = _EARTH_RADIUS_KM * np.column_stack(
+    points = EARTH_RADIUS_KM * np.column_stack(
         [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat), 4.0 * events[order]]
     )
     tree, radius = KDTree(points), rule.distance + 1e-9
