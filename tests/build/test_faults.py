@@ -5,7 +5,6 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
 
 from husid import open_release
@@ -54,7 +53,7 @@ def test_work_done_before_a_kill_is_not_done_again(db):
     assert not list(db.out.glob(".staging/*"))
 
 
-@pytest.mark.parametrize("where", [(Path, "write_bytes"), (pq.ParquetWriter, "write_table")])
+@pytest.mark.parametrize("where", [(Path, "write_bytes"), (os, "fsync")])
 def test_a_full_disk_is_named_and_costs_nothing(db, monkeypatch, where):
     db.build()
     db.add(5)

@@ -74,7 +74,7 @@ def test_a_cluster_builds_into_s3_while_a_worker_is_killed(s3, tmp_path, monkeyp
             with cluster.Cluster(settings, Bars()) as mapper:
                 return list(mapper(abs, [-1], "Trying"))
 
-        with pytest.raises(HusidError, match="cannot see .*elsewhere"):
+        with pytest.raises(HusidError, match=r"cannot see .*elsewhere"):
             use(out=str(tmp_path / "elsewhere"))
         monkeypatch.setattr(cluster, "build_id", lambda: "0.0.1")
         with pytest.raises(HusidError, match=r"this run has 0\.0\.1"):

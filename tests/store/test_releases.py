@@ -85,10 +85,12 @@ def test_gc_removes_only_what_no_kept_release_needs(cli, copy):
     before = output.files("")
     assert "releases/v2" in cli("gc", copy, "--keep", 1, "--pin", "v1", "--dry-run").stdout
     assert output.files("") == before
-    segments = len(list_segments(output))
+    traces = {v: open_release(copy, v).table("waveforms") for v in ("v1", "v3")}
+    needed = {segment for table in traces.values() for segment in table["segment"]}
+    assert set(list_segments(output)) > needed
     collect_garbage(output, keep=1, pins=["v1"])
     assert list_versions(output) == ["v1", "v3"]
-    assert len(list_segments(output)) == segments - 1
+    assert set(list_segments(output)) == needed
     assert verify_output(output) == {"v1": [], "v3": []}
     assert (copy / "waveforms/notes.txt").exists()
 

@@ -124,10 +124,6 @@ def validate(name: str, frame: pd.DataFrame) -> None:
     if not frame.columns.is_unique:
         raise HusidError(f"{name}.parquet breaks its schema: two columns have one name")
     described = [column.name for column in spec.columns if column.name in frame]
-    try:
-        _schema(name).validate(frame[described] if spec.open else frame, inplace=True)
-    except (SchemaError, SchemaErrors) as error:
-        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
     for column in describe(name, frame):
         values = frame[column.name]
         if not _IS_KIND[column.kind](values.dtype):
@@ -138,6 +134,10 @@ def validate(name: str, frame: pd.DataFrame) -> None:
                 raise HusidError(
                     f"{name}.parquet breaks its schema: {column.name} is negative or not finite"
                 )
+    try:
+        _schema(name).validate(frame[described] if spec.open else frame, inplace=True)
+    except (SchemaError, SchemaErrors) as error:
+        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
 
 
 @cache
