@@ -81,6 +81,8 @@ def in_folder(folder, files):
         ("EW", "NS", "UD"),
         ("L", "T", "VER"),
         ("LN", "TR", "UP"),
+        ("L1", "T3", "V2"),
+        ("EW2", "NS2", "UD2"),
         ("N17E", "N73W", "DOWN"),
         ("HNE", "HNN", "HNZ"),
         ("BH100", "BH200", "BHZ00"),

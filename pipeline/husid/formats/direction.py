@@ -21,17 +21,17 @@ UNKNOWN = Direction()
 VERTICAL = Direction(vertical=True)
 _WORDS = {
     **dict.fromkeys(("UP", "U", "UD", "DU", "DWN", "DOWN", "DN", "Z", "UPDO"), VERTICAL),
-    **dict.fromkeys(("V", "V1", "VT", "VER", "VRT", "VERT", "VERTICAL"), VERTICAL),
+    **dict.fromkeys(("V", "VT", "VER", "VRT", "VERT", "VERTICAL"), VERTICAL),
     **dict.fromkeys(("N", "NS", "SN", "NOR", "NORTH", "NORTHSOUTH"), Direction(False, 0.0)),
     **dict.fromkeys(("E", "EW", "WE", "EAS", "EAST", "EASTWEST"), Direction(False, 90.0)),
     **dict.fromkeys(("S", "SOUTH"), Direction(False, 180.0)),
     **dict.fromkeys(("W", "WEST"), Direction(False, 270.0)),
     **dict.fromkeys(
-        ("L", "L1", "LN", "LON", "LONG", "LONGITUDINAL", "R", "RADIAL"),
+        ("L", "LN", "LON", "LONG", "LONGITUDINAL", "R", "RADIAL"),
         Direction(False, None, "LT", 1),
     ),
     **dict.fromkeys(
-        ("T", "T1", "TR", "TRA", "TRAN", "TRANS", "TRANSVERSE"), Direction(False, None, "LT", 2)
+        ("T", "TR", "TRA", "TRAN", "TRANS", "TRANSVERSE"), Direction(False, None, "LT", 2)
     ),
     "H1": Direction(False, None, "H", 1),
     "H2": Direction(False, None, "H", 2),
@@ -42,6 +42,8 @@ _WORDS = {
 }
 SEED_CHANNEL = re.compile(r"([BCDEFGHLMS][GHLNP])([ENZ123XYRT])\.?(\d\d)?")
 """Band and instrument, orientation, and the location code that NGA-East appends."""
+# Iran's network numbers its channels (L1, V2, T3), and KiK-net its sensors (EW2).
+_NUMBERED = re.compile(r"^([LTV]|EW|NS|UD)[123]$")
 _AZIMUTH = re.compile(r"(\d{1,3}(?:\.\d+)?)(?:DEG(?:REES)?)?")
 _BEARING = re.compile(r"([NS])(\d{1,2}(?:\.\d+)?)([EW])")
 
@@ -56,6 +58,7 @@ def direction_of(label: str) -> Direction:
     [True, True, False, None, None]
     """
     text = re.sub(r"[\s_-]", "", label.upper())
+    text = _NUMBERED.sub(r"\1", text)
     if text in _WORDS:
         return _WORDS[text]
     if (match := _AZIMUTH.fullmatch(text)) and float(match[1]) <= 360:

@@ -186,7 +186,7 @@ def read_knet(data: bytes) -> Channels:
         values - values.mean() if values.size else values,
         "m/s2",
         float(stats.delta),
-        stats.channel.rstrip("12"),
+        stats.channel,
         start=stats.starttime.timestamp,
         peak=stats.knet.accmax / 100,
         origin=origin,

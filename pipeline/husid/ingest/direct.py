@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from husid.errors import InputError, UsageError
 from husid.formats.reading import Reading, SourceFile
@@ -44,7 +45,7 @@ def read(
 def measure(
     source: Path | Record | Iterable[Path | Record],
     *,
-    periods: Iterable[float] | None = None,
+    periods: ArrayLike | None = None,
     damping: float | None = None,
     absolute_acceleration: bool | None = None,
     unit: str | None = None,
@@ -57,7 +58,7 @@ def measure(
     111 periods, unless the arguments or the husid.toml in `settings` say otherwise.
     """
     measures = {
-        "periods": None if periods is None else np.ravel(list(periods)).tolist(),
+        "periods": None if periods is None else np.ravel(periods).tolist(),
         "damping": damping,
         "absolute_acceleration": absolute_acceleration,
     }
