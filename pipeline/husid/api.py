@@ -4,7 +4,7 @@ Either way it is read as the commands read it: names are matched, and impossible
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,10 +19,10 @@ from husid.models.base import Model
 Table = pd.DataFrame | str | os.PathLike[str]
 
 
-def _as_frame(table: Table) -> pd.DataFrame:
+def _as_frame(table: Table, plain: Sequence[str] = ()) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
-        return load_table(table)
-    frame = normalise(table)
+        return load_table(table, plain=plain)
+    frame = normalise(table, plain=plain)
     return frame.set_axis(table.index) if len(frame) == len(table) else frame
 
 
@@ -37,7 +37,7 @@ def fit(form: str | Callable[..., Any], table: Table, im: str, **options: Any) -
 
 def partition(table: Table, column: str, *, by_station: bool = True) -> partitioning.Partition:
     """Split a column of residuals by `event_id` and, where stations recur, by `station_id`."""
-    return partitioning.partition(_as_frame(table), column, by_station=by_station)
+    return partitioning.partition(_as_frame(table, [column]), column, by_station=by_station)
 
 
 def predict(

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from husid.names import parse_measure, split_column
-from husid.settings.measures import MeasureSettings
+from husid.names import split_column
 
 # Providers round durations to 0.1 s and reprocess their records, so only gross gaps are told.
 _COMPARED = {"PGA": 0.0, "PGV": 0.0, "RSD575": 0.15, "RSD595": 0.15}
@@ -21,18 +20,12 @@ class Assembled(NamedTuple):
     notes: list[str]
 
 
-def assemble(
-    catalogue: pd.DataFrame, computed: pd.DataFrame, settings: MeasureSettings
-) -> Assembled:
+def assemble(catalogue: pd.DataFrame, computed: pd.DataFrame) -> Assembled:
     """Give a record with waveforms its computed measures alone, and any other its provider's."""
     given = {name: parts[0] for name in catalogue if (parts := split_column(name))}
     rows = computed.index.get_indexer(catalogue["record_id"])
     has_waveforms = rows >= 0
     notes = []
-
-    spectra = {name for name, im in given.items() if parse_measure(im).family == "SA"}
-    alien = _alien_spectra(catalogue, settings, mixed=bool(has_waveforms.any())) & ~has_waveforms
-    dropped = np.zeros(len(catalogue), dtype=bool)
 
     names = list(dict.fromkeys([*(computed if len(computed) else ()), *given]))
     values = np.full((len(catalogue), len(names)), np.nan, order="F")
@@ -54,9 +47,6 @@ def assemble(
                 )
             ]
         usable = ~has_waveforms & ~np.isnan(theirs)
-        if name in spectra:
-            dropped |= usable & alien
-            usable &= ~alien
         column[usable] = theirs[usable]
         has_given |= usable
 
@@ -67,27 +57,8 @@ def assemble(
             f"{_RELATIVE_GAP:.0%} from their provider's peaks or durations ({gaps[0][0]} first): "
             "they may be scaled or misnamed. See warnings.parquet"
         )
-    if dropped.any():
-        notes.append(
-            f"The provider's SA of {dropped.sum():,} records is left out: its damping or kind "
-            "(pseudo or absolute acceleration) is not that of the [measures] settings"
-        )
     source = np.select([has_waveforms, has_given], ["computed", "provider"], "none")
     metadata = catalogue.drop(columns=[*given, "selected", "measures_source"], errors="ignore")
     metadata = metadata.assign(measures_source=pd.array(source, dtype="str"))
     table = pd.concat([metadata, pd.DataFrame(values, columns=names, copy=False)], axis=1)
     return Assembled(table, disagreements, notes)
-
-
-def _alien_spectra(
-    catalogue: pd.DataFrame, settings: MeasureSettings, *, mixed: bool
-) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
-    """Records whose provider's SA, which is 5 % damped, cannot stand for the SA asked for.
-
-    A table on its own keeps the kind that it has; beside computed spectra it must be theirs.
-    """
-    if settings.damping != 0.05:
-        return np.ones(len(catalogue), dtype=bool)
-    kinds = catalogue.get("provider_sa", pd.Series("pseudo", index=catalogue.index))
-    absolute = np.asarray(kinds == "absolute", dtype=bool)
-    return ~absolute if settings.absolute_acceleration else absolute & mixed

@@ -19,7 +19,7 @@ from husid.build.unchanged import Result, fingerprint, list_sources, output_of, 
 from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue, build_catalogue
 from husid.ingest.files import FileEntry
-from husid.models.stage import fit_models
+from husid.models.stage import check_models, fit_models
 from husid.parallel import Mapper, serial
 from husid.selection.ledger import select
 from husid.settings.root import Settings
@@ -48,6 +48,7 @@ def _directly(name: str, work: Callable[[], T]) -> T:
 
 def check(settings: Settings) -> None:
     """Raise for a model that the settings name and that does not exist, before any work."""
+    check_models(settings.fit)
     check_settings(settings.analysis)
     if settings.montecarlo:
         montecarlo.check_study(settings.montecarlo)
@@ -131,7 +132,7 @@ class _Run:
     ) -> Contents:
         """From measures to correlations."""
         settings, mapper, stage = self.settings, self.mapper, self.stage
-        table, disagreements, gaps = assemble(catalogue.table, measured.table, settings.measures)
+        table, disagreements, gaps = assemble(catalogue.table, measured.table)
         measured.table = pd.DataFrame()  # Hundreds of megabytes that `table` now holds.
         selection = stage("select", lambda: select(table, settings.selection))
         chosen = table[selection.selected].reset_index(drop=True)

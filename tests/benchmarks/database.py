@@ -1,0 +1,133 @@
+"""Whole builds of a simulated database, beside the time that im-calculation's spectra would take.
+
+python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 15 GB in TMPDIR)
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+import husid
+from husid.measures.compiled import warm_up
+from husid.names import PEER_PERIODS
+from tests.benchmarks.peers import time_im_calculation
+
+HUSID = str(Path(sys.executable).with_name("husid"))
+BYTES_A_RECORD = 800_000
+PEER_SAMPLE = 200
+
+
+class Run(NamedTuple):
+    seconds: float
+    stages: dict[str, float]
+    driver_gb: float
+    worker_gb: float
+
+    def __str__(self):
+        stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
+        memory = f"driver {self.driver_gb:.2f} GB, worker {self.worker_gb:.2f} GB"
+        return f"{self.seconds:.1f} s ({stages}); {memory}"
+
+    @property
+    def parallel(self):
+        return self.stages["ingest"] + self.stages["measure"]
+
+
+def run(source, out, *options):
+    """Time `husid run`, and watch each process's peak resident memory (on Linux)."""
+    peaks, workers = {}, set()
+    with tempfile.TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        command = [HUSID, "run", source, "--out", out, *options]
+        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error, OSError, TypeError):
+                for member in (process, *process.children()):
+                    status = Path(f"/proc/{member.pid}/status").read_text()
+                    peaks[member.pid] = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024e-9
+                    if "spawn_main" in " ".join(member.cmdline()):
+                        workers.add(member.pid)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
+        seconds = time.perf_counter() - started
+        log.seek(0)
+        text = log.read()
+    if process.returncode:
+        sys.exit(text)
+    stages = {name: float(s) for name, s in re.findall(r"^(\w+) +([\d.]+) s$", text, re.M)}
+    return Run(seconds, stages, peaks[process.pid], max((peaks[p] for p in workers), default=0))
+
+
+def synth(folder, records):
+    subprocess.run([HUSID, "synth", folder, "--records", str(records)], check=True)
+
+
+def size_gb(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
+
+
+def peer_seconds(out):
+    """im-calculation's time for all the spectra on two cores, from a sample scaled by length."""
+    release = husid.open_release(out)
+    lengths = release.table("waveforms").groupby("record_id")["npts"].min()
+    chosen = np.random.default_rng(0).choice(lengths.index, min(PEER_SAMPLE, len(lengths)), False)
+    records = [release.record(name) for name in chosen]
+    motions = [(*(r.samples[c] for c in ("h1", "h2", "v")), r.traces["h1"].dt) for r in records]
+    print(f"mean length {lengths.mean():,.0f} samples")
+    return time_im_calculation(motions, PEER_PERIODS) * lengths.sum() / lengths[chosen].sum() / 2
+
+
+def add_records(data, extra, count):
+    """Move in `count` more simulated records, under new numbers and as new earthquakes."""
+    subprocess.run([HUSID, "synth", extra, "--records", str(count), "--seed", "1"], check=True)
+    for path in extra.rglob("*.AT2"):
+        path.rename(path.with_name(path.name.replace("RSN9", "RSN19", 1)))
+    (extra / "_SearchResults.csv").unlink()
+    table = (extra / "flatfile.csv").read_text().replace("RSN9", "RSN19")
+    (extra / "flatfile.csv").write_text(re.sub(r"(?m)^(RSN\d+,)", r"\1new-", table))
+    extra.rename(data / "new")
+
+
+def main(records):
+    warm_up()
+    with tempfile.TemporaryDirectory(prefix="husid-bench-") as folder:
+        root = Path(folder)
+        if shutil.disk_usage(root).free < 1.2 * records * BYTES_A_RECORD:
+            sys.exit(f"{records * BYTES_A_RECORD * 1.2e-9:.0f} GB must be free in {root.parent}.")
+        synth(root / "tenth", records // 10)
+        tenth = run(root / "tenth", root / "tenth-out", "--workers", 2)
+        print(f"a tenth of the records: {tenth}")
+        shutil.rmtree(root / "tenth")
+
+        data, out = root / "data", root / "out"
+        synth(data, records)
+        cold = run(data, out, "--workers", 2)
+        print(f"cold, {records:,} records: {cold}")
+        print(f"  {cold.seconds / tenth.seconds:.1f} times the tenth's")
+        peer = peer_seconds(out)
+        print(f"  im-calculation's spectra: {peer:.0f} s; the run takes {cold.seconds / peer:.1%}")
+        sizes = {p: size_gb(out / p) for p in ("waveforms", "cache", "releases")}
+        print(f"  text {size_gb(data):.2f} GB;", *(f"{p} {gb:.2f} GB" for p, gb in sizes.items()))
+
+        same = run(data, out, "--workers", 2)
+        print(f"no change: {same}; {same.seconds / cold.seconds:.1%} of cold")
+        single = run(data, root / "single", "--workers", 1)
+        print(f"one worker: {single}")
+        gains = [f"{s} {single.stages[s] / cold.stages[s]:.2f}" for s in ("ingest", "measure")]
+        print(f"  two workers are {single.parallel / cold.parallel:.2f} times as fast:", *gains)
+        add_records(data, root / "extra", records // 100)
+        more = run(data, out, "--workers", 2)
+        print(f"1 % new: {more}; {more.seconds / cold.seconds:.1%} of cold")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 21_540)
