@@ -214,6 +214,7 @@ def test_cross_validation_prefers_the_true_form(table):
         ("du-wang-2017", {"crosed": True}, "Did you mean 'crossed'"),
         ("du-wang-2017", {"method": "nuts"}, "does not take"),
         ("du-wang-2017", {"spatial": True, "crossed": True}, "cannot be combined"),
+        ("pinilla-ramos-2023", {"fixed": {"R1": 150}}, "breaks in order"),
         ("pinilla-ramos-2023", {"spatial": True}, "does not take"),
     ],
 )

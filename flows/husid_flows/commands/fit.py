@@ -107,6 +107,8 @@ def _row(name: str, estimate: "Estimate") -> list[str | None]:
 
 
 def _show(found: "Fit") -> None:
+    from husid.fitting.result import Estimate
+
     details = found.details
     say(
         f"{found.form}, {found.im} ({found.component} component): {found.n_records:,} records of "
@@ -115,7 +117,7 @@ def _show(found: "Fit") -> None:
         style="bold",
     )
     estimates = [*found.coefficients.items(), *found.variance.items()]
-    estimates += [(k, type(estimates[0][1])(**v)) for k, v in details.get("identified", {}).items()]
+    estimates += [(k, Estimate(**v)) for k, v in details.get("identified", {}).items()]
     header = ["parameter", "value", "se", "95 % interval", "paper", ""]
     print_table(header, (_row(*pair) for pair in estimates))
     if found.loglik is not None:

@@ -37,7 +37,8 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
     if np.all((step >= least) & (step <= most)):
         return step
     bounded = lsq_linear(roots[:, None] * vectors.T, target, (least * scale, most * scale), "bvls")
-    return np.clip(bounded.x / scale, least, most, dtype=float)
+    step = np.clip(bounded.x / scale, least, most)
+    return step
 
 
 def line_search(

@@ -166,7 +166,7 @@ def crossed_structure(
 
 def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:
     """Rough variances, from shrunken level means that are taken as independent."""
-    variances = np.array([0.25, 0.25, 0.5]) * residuals.var()
+    variances: Floats = np.array([0.25, 0.25, 0.5]) * residuals.var()
     floor = 1e-3 * residuals.var()
     counts = [np.bincount(codes) for codes in groupings]
     terms = [np.zeros(len(count)) for count in counts]

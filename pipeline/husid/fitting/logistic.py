@@ -44,7 +44,7 @@ def fit_logistic(rows: Floats, outcome: NDArray[np.bool_], offset: Floats) -> Lo
     if len(rows) and separated(rows, outcome):
         raise FitError("the outcomes are separated, so the coefficients would grow without bound")
     # Starting from even odds keeps the first information matrix well away from zero.
-    coefficients = np.linalg.lstsq(rows.T, -offset)[0]
+    coefficients: Floats = np.linalg.lstsq(rows.T, -offset)[0].astype(float)
     unbounded = np.full(len(rows), np.inf)
     for _ in range(100):
         log_odds = offset + coefficients @ rows

@@ -79,6 +79,8 @@ def check_settings(form: Form, settings: ModelSettings) -> None:
             raise UsageError(f"{form.name} has no {name!r} to fix. {suggest(name, parameters)}")
         if (name in _POSITIVE and value <= 0) or (name in _NOT_NEGATIVE and value < 0):
             raise UsageError(f"{name} cannot be fixed at {value:g}. Give a positive value.")
+    if form.check:
+        form.check(settings)
 
 
 def fit_name(form: Form, im: str, settings: ModelSettings) -> str:

@@ -127,6 +127,7 @@ class Form:
 
     `parameters` can be fixed. `options` are the settings that it reads beyond the common ones.
     `extras` names the columns, besides the predictors, that a fit of a measure uses if present.
+    `check` raises a UsageError for settings that only this form can tell are wrong.
     """
 
     name: str
@@ -139,6 +140,7 @@ class Form:
     options: tuple[str, ...] = ("spatial", "crossed")
     records: Callable[[Job], Records] = usable_records
     extras: Callable[[str], Collection[str]] | None = None
+    check: Callable[[ModelSettings], None] | None = None
 
 
 def too_few(events: Codes) -> str | None:

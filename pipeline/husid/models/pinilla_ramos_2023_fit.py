@@ -104,14 +104,10 @@ class _Found(NamedTuple):
 def _estimate(job: Job) -> Fit:
     settings = job.settings
     if not interval_of(job.im):
-        raise UsageError(f"{job.form.name} is a form for significant durations, not {job.im}.")
-    if settings.method == "nuts":
-        nuts.require_numpyro()
+        raise FitError(f"the form is for significant durations, not for {job.im}")
     records = usable_records(job)
     # The paper's s1 is the mean of its station terms, which is zero here: c4 takes its part.
     values = {name: PUBLISHED[name] for name in _PARAMETERS} | {"s1": 0.0} | settings.fixed
-    if not (0 < values["n1"] <= 1 and values["c3"] > 0 and 0 < values["V1"] < values["V2"]):
-        raise UsageError("Fix n1 above 0 and up to 1, c3 above 0, and V1 between 0 and V2.")
     unit = shapes(values, records.columns)
     lacking = [name for name in _undetermined(unit, records) if name not in settings.fixed]
     free = [name for name in _BOUNDS if name not in settings.fixed and name not in lacking]
@@ -297,6 +293,18 @@ def _model(fit: Fit) -> Model:
     return model
 
 
+def _check(settings: ModelSettings) -> None:
+    if settings.method == "nuts":
+        nuts.require_numpyro()
+    c = {**PUBLISHED, **settings.fixed}
+    if not 0 < c["n1"] <= 1:
+        raise UsageError("Fix n1 above 0 and at most at 1.")
+    if not (0 < c["R1"] < c["R2"] and 0 < c["V1"] < c["V2"] < c["V3"]):
+        raise UsageError("Fix the breaks in order: 0 < R1 < R2, and 0 < V1 < V2 < V3.")
+    if zero := [name for name in ("c3", "tau_source", "tau_path") if c[name] <= 0]:
+        raise UsageError(f"Fix {zero[0]} above zero; 0.001 all but removes its term.")
+
+
 def _parameters(settings: ModelSettings) -> Collection[str]:
     return _PARAMETERS
 
@@ -311,4 +319,5 @@ FORM = Form(
     model=_model,
     options=("method", "search_exponent", "draws", "chains"),
     extras=derived.columns_needed,
+    check=_check,
 )

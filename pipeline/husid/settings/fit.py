@@ -4,16 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from husid.names import FAMILIES, parse_component, parse_measure
+from husid.names import parse_component
+from husid.settings.analysis import Measures
 from husid.settings.section import Section
 
 HORIZONTALS = "horizontals"
 """The component of a fit in which each of the two horizontals is an observation."""
-
-
-def _measure_or_family(text: str) -> str:
-    family = text.strip().upper()
-    return family if family in FAMILIES else str(parse_measure(text))
 
 
 def _component(text: str) -> str:
@@ -25,7 +21,7 @@ class ModelSettings(Section):
 
     form: str
     """A paper's form, such as du-wang-2017, or your own function as file.py:function."""
-    ims: tuple[Annotated[str, AfterValidator(_measure_or_family)], ...] = ()
+    ims: tuple[Measures, ...] = ()
     """The measures; SA is every period. By default those of the paper."""
     name: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,59}$")
     """What the fits' names begin with; by default the form's name."""
