@@ -36,13 +36,13 @@ class _LanesType(types.Type):
     """What Numba calls a vector."""
 
 
-_lanes = _LanesType("Lanes")  # type: ignore[no-untyped-call]
+_lanes = _LanesType("Lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
