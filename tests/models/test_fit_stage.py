@@ -59,7 +59,7 @@ def test_names_families_and_skips(table):
     assert any("the larger component is used" in note for note in fitted.notes)
 
 
-@pytest.mark.parametrize(("rows", "said"), [(5, "are of 1 event"), (0, "no record has")])
+@pytest.mark.parametrize(("rows", "said"), [(5, "are of 1 event"), (0, "no record is selected")])
 def test_too_few_records_are_skipped_with_the_reason(table, rows, said):
     fitted = fit_models(table[:rows], FitSettings())
     assert fitted.fits == []

@@ -23,7 +23,8 @@ from husid.fitting.ascent import Codes, Floats
 SMALLEST_SUM = 1e-3
 """Where a trial makes the sum negative, it is taken as this."""
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+# Nine nodes would put a station deviation of 1.7 about a tenth too low.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(17)
 _LOG_WEIGHTS = np.log(_WEIGHTS / np.sqrt(2 * np.pi)) + _NODES**2 / 2
 _GRID = np.linspace(-4, 4, 65)
 _GRID_WIDTHS = np.cosh(_GRID) * (_GRID[1] - _GRID[0])

@@ -54,8 +54,8 @@ def fit_models(table: pd.DataFrame, settings: FitSettings, mapper: Mapper = seri
             if (use := uses[name.casefold()]) > 1:
                 name = f"{name}_{use}"
             try:
-                if im not in present:
-                    raise FitError(f"no record has {im}")
+                if im not in present or not len(table):
+                    raise FitError(f"no record has {im}" if len(table) else "no record is selected")
                 jobs.append(make_job(name, form, im, model, table))
             except FitError as error:
                 skipped.append((name, str(error)))
