@@ -49,8 +49,9 @@ def residual_trends(release: Release) -> Chart:
     return Chart(
         figure,
         "Between-event (δB), within-event (δW) and site-to-site (δS2S) terms, after the bias is "
-        "removed. An event term is drawn once an event and a site term once a station. On the "
-        "right, normal terms would follow the line.",
+        "removed. An event term is drawn once an event and a site term once a station; total "
+        "residuals stand in where the data give no event terms. On the right, normal terms would "
+        "follow the line.",
     )
 
 
@@ -91,9 +92,9 @@ def sigma_by_magnitude(release: Release) -> Chart:
     names = {"sigma": "σ, total", "phi": "φ, within-event", "tau": "τ, between-event"}  # noqa: RUF001
     columns = ["centre", *names, *(f"model_{name}" for name in names)]
     binned = {im: rows_of(release, "sigma_by_magnitude", s, columns) for im, s in sets.iterrows()}
-    binned = {im: bins for im, bins in binned.items() if bins[list(names)].count().any()}
+    binned = {im: bins for im, bins in binned.items() if bins[list(names)].count().max() > 1}
     if not binned:
-        raise NoDataError("No magnitude bin has enough events and records for a deviation.")
+        raise NoDataError("Fewer than two magnitude bins have enough records for a deviation.")
     figure, (row,) = style.panels(1, len(binned), 2.7, legend_rows=1)
     looks = ((style.INK, "o"), (style.BLUE, "s"), (style.RED, "^"))
     for axes, (im, bins) in zip(row, binned.items(), strict=True):
