@@ -21,7 +21,7 @@ Rows = Sequence[list[str]]
 
 # The vertical spectra have three digits, and many are of a shortened record.
 _ORDINATES = {"horizontal1": "h1", "horizontal2": "h2", "rotd50": "rotd50", "rotd100": "rotd100"}
-_SPECTRUM = re.compile(r"(?i)\W*RSN\W*(\d+)\W+(.+?)\W+pSa\W*g\W*")
+_SPECTRUM = re.compile(r"(?i)\W*RSN\W*(\d+)\W+(.+?)\W+p ?Sa\W*g\W*")
 _SEARCH_ONLY = (
     "result_id",
     "spectral_ordinate",
@@ -64,7 +64,7 @@ def _grid(rows: Rows, header: int, end: int, finished: bool) -> Grid:
 
 
 def _is_spectra_header(row: Sequence[str]) -> bool:
-    return any(header_key(cell) == "periodsec" for cell in row[:2])
+    return any(header_key(cell) == "periodsec" for cell in row if "period" in cell.lower())
 
 
 def _block_end(rows: Rows, header: int) -> int:
@@ -118,6 +118,8 @@ def _spectra(
             factors = scale.where(scale > 0).to_numpy()[records, None] if scaled else 1.0
             block = blocks.setdefault(component, np.full((len(rsns), len(values)), np.nan))
             block[records] = values / factors
+        if not blocks and not scaled:
+            problems.warnings.append(f"the headers of the spectra in row {header + 1} are unknown")
         if {"h1", "h2"} <= set(blocks):
             blocks["geomean"] = np.sqrt(blocks["h1"] * blocks["h2"])
             blocks["larger"] = np.maximum(blocks["h1"], blocks["h2"])
