@@ -37,8 +37,8 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
     if np.all((step >= least) & (step <= most)):
         return step
     bounded = lsq_linear(roots[:, None] * vectors.T, target, (least * scale, most * scale), "bvls")
-    step = np.clip(bounded.x / scale, least, most)
-    return step
+    within: Floats = np.clip(bounded.x / scale, least, most)
+    return within
 
 
 def line_search(

@@ -4,6 +4,7 @@
 This is the model; `pinilla_ramos_2023_fit` estimates its coefficients.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ def parts(c: Values, unit: Shapes) -> Parts:
         source=c["c1"] * unit.source,
         breaks=c["c31"] * near + c["c32"] * middle + c["c33"] * far,
         path=c["c3"] * (near + middle + far),
-        site=c["c4"] * unit.site * np.e ** (c["s1"] * phi_s2s),
+        site=c["c4"] * unit.site * math.e ** (c["s1"] * phi_s2s),
         phi_s2s=phi_s2s,
     )
 

@@ -73,7 +73,8 @@ class _Space:
     def pack(self, c: Values) -> Floats:
         packed = {**c, "tau_path": c["c3"] * c["tau_path"]}
         packed |= {name: c["c3"] + c[name] for name in _SLOPES}
-        return np.clip([packed[name] for name in self.free], *self.bounds(), dtype=float)
+        vector: Floats = np.clip([packed[name] for name in self.free], *self.bounds())
+        return vector
 
     def bounds(self) -> tuple[Floats, Floats]:
         low, high = np.array([_BOUNDS[name] for name in self.free]).T
