@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -56,10 +57,15 @@ def test_the_cache_of_a_read_only_package(installed, tmp_path):
             ONE_KERNEL, PYTHONPATH=installed.parent, XDG_CACHE_HOME=user, NUMBA_DEBUG_CACHE=1
         )
 
+    for name, days in (("0" * 16, 40), ("1" * 16, 20), ("mine", 40)):
+        (other := tmp_path / f"user/husid/kernels-{name}").mkdir(parents=True)
+        os.utime(other, (time.time() - days * 86400,) * 2)
     together = [finish(process) for process in [run(), run()]]
     assert all("result 3.0" in output for output in together)
     assert sorted("data saved" in output for output in together) == [False, True]
     assert sorted("data loaded" in output for output in together) == [False, True]
+    left = {path.name.removeprefix("kernels-") for path in other.parent.iterdir()}
+    assert left & {"0" * 16, "1" * 16, "mine"} == {"1" * 16, "mine"}
 
     (cached,) = (tmp_path / "user/husid").rglob("*.nbc")
     whole = cached.read_bytes()
@@ -77,6 +83,21 @@ def test_kernels_run_with_nowhere_to_cache(installed):
     nowhere = installed / "measures/__pycache__"
     process = start(ONE_KERNEL, PYTHONPATH=installed.parent, XDG_CACHE_HOME=nowhere)
     assert "result 3.0" in finish(process)
+
+
+def test_a_numba_without_the_private_parts_still_compiles_and_caches(tmp_path):
+    later = """
+import numba.core.caching, numba.core.cpu
+del numba.core.cpu.CPUTargetOptions
+cache = numba.core.caching.Cache
+load = cache._load_overload
+del cache._load_overload
+cache.load_overload = lambda self, sig, context: context.refresh() or load(self, sig, context)
+"""
+    for event in ("data saved", "data loaded"):
+        output = finish(start(later + ONE_KERNEL, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1))
+        assert event in output
+        assert "result 3.0" in output
 
 
 def some_measures():

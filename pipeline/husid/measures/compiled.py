@@ -3,18 +3,24 @@
 Numba's own cache notices a change only in the file that defines a function, and processes that
 fill it together can pair one's index with another's code. So each kernel here is cached under a
 digest of this whole package, and compiled under a lock.
+
+Two shortcuts use private parts of Numba. Each is taken only where those parts are found, and
+without it kernels give the same values, more slowly.
 """
 
 import hashlib
 import os
 import pickle
 import pkgutil
+import shutil
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, wraps
 from importlib import import_module
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_origin, get_type_hints
 
@@ -22,7 +28,6 @@ import filelock
 import numba
 import numpy as np
 from numba import types
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -35,21 +40,33 @@ Out = Annotated[Floats, types.Array(types.float64, 1, "C")]
 OutIndices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
 OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 
-# Kernels work in their callers' arrays. Without Numba's runtime they count no references, which
-# is faster both to run and to compile.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent
 _LOADERS: list[Callable[[], object]] = []
 _CONFIG_LOCK = threading.Lock()
+_KEEP_UNUSED_S = 30 * 86400
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
+def _if_known(**options: bool) -> dict[str, Any]:
+    """Those of Numba's undocumented options that this version has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+# Kernels work in their callers' arrays. Without Numba's runtime they count no references, which
+# is faster both to run and to compile.
+_OPTIONS = {"error_model": "numpy"} | _if_known(_nrt=False, no_cfunc_wrapper=True)
+_INLINE_OPTIONS = _OPTIONS | _if_known(forceinline=True, no_cpython_wrapper=True)
+
+
 def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that only kernels call, and that is compiled into them."""
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return cast(Callable[P, R], numba.njit(**options)(function))
+    return cast(Callable[P, R], numba.njit(**_INLINE_OPTIONS)(function))
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -83,8 +100,18 @@ def cache_folder() -> Path | None:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
+            _drop_unused(folder)
             return folder
     return None
+
+
+def _drop_unused(folder: Path) -> None:
+    """Mark a folder as used, and remove those of other versions that have long gone unused."""
+    with suppress(OSError):
+        os.utime(folder)
+        for other in folder.parent.glob("kernels-" + "[0-9a-f]" * 16):
+            if other != folder and time.time() - other.stat().st_mtime > _KEEP_UNUSED_S:
+                shutil.rmtree(other, ignore_errors=True)
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -95,15 +122,6 @@ def _cache_roots() -> Iterator[Path]:
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if user.is_absolute():
         yield user / "husid"
-
-
-class _KernelCache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load without first importing all of Numba's compiler, which only compiling needs.
-
-        That takes most of a second, and code that does without Numba's runtime uses none of it.
-        """
-        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
 
 def _load(function: Callable[P, R]) -> Callable[P, R]:
@@ -121,21 +139,38 @@ def _load(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def _compile(function: Callable[P, R], folder: Path | None) -> Callable[P, R]:
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if folder:
-        # Numba reads its cache folder from a global, and only in this call.
-        config: Any = numba.config
-        with _CONFIG_LOCK:
-            usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-            try:
-                dispatcher._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
-            finally:
-                config.CACHE_DIR = usual
+    dispatcher: Any = folder and _cached(function, folder)
+    dispatcher = dispatcher or numba.njit(nogil=True, **_OPTIONS)(function)
     hints = get_type_hints(function, include_extras=True)
     del hints["return"]
     dispatcher.compile(tuple(map(_numba_type, hints.values())))
     dispatcher.disable_compile()
     return cast(Callable[P, R], dispatcher)
+
+
+def _cached(function: Callable[..., Any], folder: Path) -> Any:
+    """A dispatcher that caches in `folder`, or None if Numba cannot be made to."""
+    # Numba reads its cache folder from a global, and only when it makes a dispatcher.
+    config: Any = numba.config
+    try:
+        with _CONFIG_LOCK:
+            usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                dispatcher: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            finally:
+                config.CACHE_DIR = usual
+        if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
+            return None
+    except (AttributeError, RuntimeError):
+        return None
+    if "_nrt" in _OPTIONS:
+        # Numba imports all of its compiler before it loads anything. That takes most of a second,
+        # and code that does without its runtime uses none of it.
+        with suppress(AttributeError):
+            stored = dispatcher._cache
+            if signature(stored._load_overload) == signature(stored.load_overload):
+                stored.load_overload = stored._load_overload
+    return dispatcher
 
 
 def _numba_type(hint: Any) -> Any:
