@@ -87,3 +87,5 @@ def main() -> None:
             message = f"{type(error).__name__}: {error}. Run with --debug to see where."
         err.print(f"Error: {plain(message)}", style="red")
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    finally:
+        gc.freeze()  # Spares the interpreter a last search of every object as it exits.

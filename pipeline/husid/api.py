@@ -5,7 +5,7 @@ Either way it is read as the commands read it: names are matched, and impossible
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from husid.models import fit as fitting
 from husid.models import predict as predicting
 from husid.models.base import Model
 
-Table = pd.DataFrame | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def _as_frame(table: Table, plain: Sequence[str] = ()) -> pd.DataFrame:

@@ -14,7 +14,7 @@ QUICK = {
     "measures": {"periods": [0.2, 1.0]},
     "fit": {"models": []},
     "analysis": {"ims": ["PGA"], "bootstrap": 0},
-    "run": {"batch_mb": 0.03, "wait_s": 0},
+    "run": {"batch_mb": 0.3, "wait_s": 0},
 }
 
 

@@ -9,12 +9,14 @@ import pytest
 
 from husid import open_release
 from husid.build import read_task
+from husid.build.gates import LossError
 from husid.build.pipeline import build
 from husid.errors import HusidError
 from husid.store import retry
 from husid.store.gc import collect_garbage
 from husid.store.lock import locked
 from husid.store.output import Output
+from husid.store.segments import find_damage, list_segments
 from husid.store.verify import verify_output
 from tests.build.crash import build_and_die
 from tests.build.database import assert_same_numbers, flip_a_byte, samples_of
@@ -34,7 +36,7 @@ def test_a_kill_at_each_change_to_the_disk_leaves_a_whole_release_and_the_next_r
     cold = db.build(db.root / "cold").release
     shutil.copytree(db.out, db.root / "before")
     fatal = 0
-    while build_and_die(db.settings(), fatal):
+    while build_and_die(db.settings(run={"batch_mb": 50}), fatal):
         assert not any(verify_output(Output(db.out)).values())
         assert len(open_release(db.out).flatfile) in (4, 5)
         resumed = db.build().release
@@ -100,6 +102,48 @@ def test_a_damaged_segment_is_named_and_restored(db, damage):
         np.testing.assert_array_equal(stored, samples_of(number, "090").astype("float32"))
 
 
+def test_a_repair_keeps_the_sound_traces_that_only_an_older_release_has(db):
+    whole = {"batch_mb": 50}
+    db.build(run=whole)
+    db.add(4, edition=1)
+    db.build(run=whole)
+    old = open_release(db.out, "v1")
+    segment = old.table("waveforms")["segment"][0]
+    (db.out / f"waveforms/{segment}.zarr/zarr.json").write_text("{")
+    assert "is corrupt" in db.build(run=whole).repairs[0]
+    collect_garbage(Output(db.out))
+    np.testing.assert_array_equal(
+        old.record("RSN4").samples["h1"], samples_of(4, "000").astype("f4")
+    )
+
+
+def test_a_fault_of_the_machine_is_not_taken_for_damage(db, monkeypatch):
+    def out_of_descriptors(*arguments, **options):
+        raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
+
+    db.build()
+    monkeypatch.setattr(Path, "read_bytes", out_of_descriptors)
+    with pytest.raises(OSError, match="open files"):
+        find_damage(Output(db.out), list_segments(Output(db.out))[0])
+
+
+def test_gc_after_a_deleted_cache_costs_no_more_reading(db):
+    db.build()
+    shutil.rmtree(db.out / "cache")
+    db.build(run={"batch_mb": 50})
+    collect_garbage(Output(db.out))
+    result = db.build(run={"batch_mb": 50})
+    assert (result.repairs, result.files_parsed) == ([], 0)
+
+
+def test_the_loss_gate_holds_when_the_latest_release_is_damaged(db):
+    db.build()
+    (db.out / "releases/v1/report.html").write_text("saved again from a browser")
+    db.remove(1)
+    with pytest.raises(LossError):
+        db.build()
+
+
 def test_rot_that_leaves_the_times_alone_never_reaches_a_measure(db):
     db.build()
     before = chunk_of(db).stat()
@@ -116,7 +160,7 @@ def test_a_damaged_latest_release_is_replaced_and_not_rewritten(db):
     db.build()
     flip_a_byte(db.out / "releases/v1/flatfile.parquet")
     result = db.build()
-    assert "flatfile.parquet differs from its checksum" in result.repairs[0]
+    assert "flatfile.parquet is missing or differs from its checksum" in result.repairs[0]
     found = verify_output(Output(db.out))
     assert found["v1"] and found["v2"] == []
 

@@ -114,3 +114,16 @@ def test_an_output_inside_the_sources_is_not_read_and_one_over_them_is_refused(d
     assert not db.build(db.data / "out").published
     with pytest.raises(UsageError, match="would write into the source"):
         db.build(db.data)
+    (db.data / "more").mkdir()
+    db.path(1).rename(db.data / "more" / db.path(1).name)
+    with pytest.raises(UsageError, match="would write into the source"):
+        db.build(db.data / "more")
+
+
+def test_losing_the_table_of_the_providers_measures_is_a_loss(db):
+    db.describe(9, vs30=400)
+    (db.data / "provider.csv").write_text("record_id,event_id,mag,PGA_rotd50\nRSN9,E1,7,0.3\n")
+    db.build()
+    (db.data / "provider.csv").unlink()
+    with pytest.raises(LossError, match="RSN9"):
+        db.build()

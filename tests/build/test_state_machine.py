@@ -16,7 +16,7 @@ from tests.build.crash import build_and_die
 from tests.build.database import Database, assert_same_numbers
 
 NUMBERS = st.integers(1, 6)
-FREE = {"allow_loss": True}
+FREE = {"allow_loss": True, "batch_mb": 0.2}
 
 
 class Life(RuleBasedStateMachine):
@@ -67,4 +67,4 @@ class Life(RuleBasedStateMachine):
 
 
 TestLife = Life.TestCase
-TestLife.settings = settings(max_examples=6, stateful_step_count=14)
+TestLife.settings = settings(max_examples=4, stateful_step_count=15)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from husid.errors import UsageError
 from husid_flows.commands.run import Workers
 
 
@@ -22,10 +23,15 @@ def demo(
       husid demo --records 300
     """
     from husid.settings.load import load_settings
+    from husid.store.output import Output
+    from husid.store.release import open_release
+    from husid.store.versions import list_versions
     from husid.synthetic.database import write_database
     from husid_flows.launch import launch
 
     data, out = folder.absolute() / "data", folder.absolute() / "out"
+    if list_versions(Output(out)) and not open_release(out).manifest["simulated"]:
+        raise UsageError(f"{out} holds releases of real data. Give the demo a folder of its own.")
     # Asking for fewer simulated records than last time is no loss to guard against.
     run = {"workers": workers, "allow_loss": True}
     settings = load_settings(None, {"sources": [str(data)], "out": str(out), "run": run})

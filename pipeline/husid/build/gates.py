@@ -4,6 +4,7 @@ import pandas as pd
 
 from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue
+from husid.names import split_column
 from husid.settings.root import Settings
 from husid.store.release import Release
 
@@ -23,7 +24,8 @@ def check_records(catalogue: Catalogue, parent: Release | None, settings: Settin
         raise LossError(_why_empty(catalogue.inputs, settings))
     if parent is None:
         return
-    before = parent.table("flatfile", ["record_id", *_ESSENTIAL]).set_index("record_id")
+    columns = ["record_id", "measures_source", *_ESSENTIAL]
+    before = parent.table("flatfile", columns).set_index("record_id")
     lost = set(before.index.difference(catalogue.table["record_id"]))
     # A record outlives its waveforms if a flatfile lists it, and its metadata if files hold it.
     now = {(layout.record_id, name) for layout in catalogue.layouts for name in layout.traces}
@@ -31,14 +33,22 @@ def check_records(catalogue: Catalogue, parent: Release | None, settings: Settin
     held = zip(traces["record_id"].tolist(), traces["component"].tolist(), strict=True)
     lost |= {record_id for record_id, name in held if (record_id, name) not in now}
     after = catalogue.table.set_index("record_id").reindex(columns=_ESSENTIAL).reindex(before.index)
-    lost |= set(before.index[(before.notna() & after.isna()).any(axis=1)])
+    lost |= set(before.index[(before[_ESSENTIAL].notna() & after.isna()).any(axis=1)])
+    lost |= set(before.index[before["measures_source"] == "provider"]) - _measurable(catalogue)
     if len(lost) > settings.run.max_loss * len(before):
         raise LossError(
             f"{len(lost):,} of the {len(before):,} records of {parent.version} are gone, or have "
-            f"lost a horizontal or their metadata ({min(lost)} first). That is over the "
-            f"{settings.run.max_loss:.0%} that run.max_loss allows, so nothing was published and "
-            f"{parent.version} stays the latest. {_REMEDY}"
+            f"lost a horizontal, their measures or their metadata ({min(lost)} first). That is "
+            f"over the {settings.run.max_loss:.0%} that run.max_loss allows, so nothing was "
+            f"published. {_REMEDY}"
         )
+
+
+def _measurable(catalogue: Catalogue) -> set[str]:
+    """The records that have waveforms or a provider's measure."""
+    table = catalogue.table
+    given = table[[name for name in table if split_column(name)]].notna().any(axis=1)
+    return {*table["record_id"][given], *(layout.record_id for layout in catalogue.layouts)}
 
 
 def _why_empty(inputs: pd.DataFrame, settings: Settings) -> str:

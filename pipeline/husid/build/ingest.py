@@ -15,7 +15,7 @@ from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.output import Output
 from husid.store.readings import Entry, decode, load_entries
-from husid.store.segments import Place, find_damage, segment_path, set_aside
+from husid.store.segments import Place, find_damage, salvage, segment_path
 from husid.store.state import Stamps, load_stamps, save_stamps
 
 _HASH_BATCH_BYTES = 512e6
@@ -126,7 +126,7 @@ def _check_segments(
     causes = mapper(partial(find_damage, output), touched, "Checking the store")
     damage = {segment: cause for segment, cause in zip(touched, causes, strict=True) if cause}
     for segment in damage:
-        set_aside(output, segment)
+        salvage(output, segment)
     stamps.segments = {segment: stamp for segment, stamp in now.items() if segment not in damage}
     return damage
 

@@ -19,7 +19,7 @@ from husid.store.cache import Cache
 from husid.store.keys import key_of
 from husid.store.measured import entries_for, load_measures, record_key, save_measures
 from husid.store.output import Output
-from husid.store.segments import DamagedSegmentError, Place, read_traces, set_aside
+from husid.store.segments import Place, read_traces
 
 # A sample takes about 15 bytes of text, so a batch here matches one of the ingest stage.
 _SAMPLES_PER_MB = 1e6 / 15
@@ -96,12 +96,7 @@ def measure_batch(output: Output, settings: MeasureSettings, settings_key: str, 
             wanted[place.segment].append((layout.traces[name], place.first))
     samples: dict[str, Samples] = {}
     for segment, traces in wanted.items():
-        try:
-            samples |= read_traces(output, segment, traces)
-        except DamagedSegmentError:
-            # Damage that left the files' times alone. Ingest restores a segment that is gone.
-            set_aside(output, segment)
-            raise
+        samples |= read_traces(output, segment, traces)
     rows = [
         measure_record(layout, {n: samples[t.digest] for n, t in layout.traces.items()}, settings)
         for layout, _ in job

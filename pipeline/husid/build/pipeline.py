@@ -15,8 +15,8 @@ from husid.build.gates import check_records
 from husid.build.ingest import Ingested, ingest
 from husid.build.measure import Measured, measure
 from husid.build.publish import Contents, publish
+from husid.build.recover import recover
 from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
-from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue, build_catalogue
 from husid.ingest.files import FileEntry
 from husid.models.stage import check_models, fit_models
@@ -25,13 +25,9 @@ from husid.selection.ledger import select
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.lock import locked
-from husid.store.manifest import NewerFormatError
 from husid.store.output import STAGING, Output
-from husid.store.release import Release, load_release
 from husid.store.segments import DamagedSegmentError
 from husid.store.state import LastBuild, load_last_build, save_last_build, store_stamp
-from husid.store.verify import check_files
-from husid.store.versions import LATEST, list_versions, read_latest, write_latest
 
 T = TypeVar("T")
 
@@ -73,6 +69,7 @@ def build(
         try:
             return run.build(listing)
         except DamagedSegmentError as error:
+            # Rot that left the files' times alone shows only when the samples are read.
             run.repairs.append(f"{error}; the whole store was checked")
             thorough = settings.run.model_copy(update={"rehash": True})
             run.settings = settings.model_copy(update={"run": thorough})
@@ -93,13 +90,13 @@ class _Run:
         code = list(identity.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
         output.remove(STAGING)
-        parent, sound = self._newest_sound_release()
+        parent, current, repairs = recover(output)
         ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
         catalogue = self.stage("group", lambda: build_catalogue(ingested.files, settings))
         key = identity.content_key(catalogue, settings)
-        self.repairs += ingested.repairs
+        self.repairs += [note for note in repairs if note not in self.repairs] + ingested.repairs
 
-        if parent and sound and parent.manifest["key"] == key:
+        if parent and current and parent.manifest["key"] == key:
             last = load_last_build(Cache(output))
             used = [
                 n for n in Cache(output).names("measures") if not last or n in last.cache_entries
@@ -115,16 +112,20 @@ class _Run:
             used, computed = measured.cache_entries, measured.computed
             contents = self._study(key, ingested, catalogue, measured)
             release = self.stage(
-                "publish", lambda: publish(output, contents, parent, self.check_lock)
+                "publish", lambda: publish(output, contents, parent, self.check_lock, mapper)
             )
             result = Result(release, True, len(listing), ingested.parsed, computed, self.repairs)
 
         version = result.release.version
-        entries = [*ingested.cache_entries, *used]
-        settled = seen if ingested.complete else ""
-        save_last_build(
-            Cache(output), LastBuild(version, settled, code, store_stamp(output, version), entries)
+        state = LastBuild(
+            version=version,
+            fingerprint=seen if ingested.complete else "",
+            code_files=code,
+            store_stamp=store_stamp(output, version),
+            cache_entries=[*ingested.cache_entries, *used],
+            segments=ingested.segments,
         )
+        save_last_build(Cache(output), state)
         return result
 
     def _study(
@@ -166,28 +167,3 @@ class _Run:
             draws,
             notes,
         )
-
-    def _newest_sound_release(self) -> tuple[Release | None, bool]:
-        """The parent of this build, and whether it is the newest release of all.
-
-        A run that died between its commit and moving `latest.json` is finished here.
-        """
-        versions = list_versions(self.output)
-        latest = read_latest(self.output)
-        for version in reversed(versions):
-            try:
-                release = load_release(self.output, version)
-                damage = next(check_files(self.output, release, foreign=False), None)
-            except NewerFormatError:
-                raise
-            except HusidError as error:
-                damage = str(error)
-            if damage:
-                self.repairs.append(f"{damage}; a new release takes the place of {version}")
-                continue
-            newest = version == versions[-1] and latest in (None, *versions)
-            if newest and latest != version:
-                write_latest(self.output, version)
-                self.repairs.append(f"{self.output.url(LATEST)} was behind; it now names {version}")
-            return release, newest
-        return None, False

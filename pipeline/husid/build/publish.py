@@ -1,24 +1,22 @@
 """The publish stage: write a release aside, validate it, and commit it."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from husid.analysis.stage import Analysis
-from husid.analysis.tables import conform
 from husid.build import identity
 from husid.build.ingest import Ingested
-from husid.columns import METADATA
 from husid.ingest.catalogue import Catalogue
 from husid.models.stage import Fitted
 from husid.names import parse_measure, split_column
+from husid.parallel import Mapper, serial
 from husid.publish.report import render_report
 from husid.records import Layout
 from husid.selection.ledger import Selection
@@ -27,12 +25,11 @@ from husid.store.arrays import write_dataset, write_measures
 from husid.store.diff import compare
 from husid.store.manifest import FORMAT_VERSION, Manifest
 from husid.store.output import Output
+from husid.store.parquet import write_table
 from husid.store.release import Release, load_release
 from husid.store.segments import Place
-from husid.store.tables import SPECS, check_accounts, typed, validate
+from husid.store.tables import SPECS, check_accounts, typed
 from husid.store.versions import commit, next_version
-
-_ROW_GROUP = 250_000
 
 
 @dataclass
@@ -57,6 +54,7 @@ def publish(
     contents: Contents,
     parent: Release | None,
     check_lock: Callable[[], None],
+    mapper: Mapper = serial,
 ) -> Release:
     """Make the contents the next release, and the latest. On any error there is no release."""
     version = next_version(output)
@@ -64,21 +62,31 @@ def publish(
     with output.writing(f"releases/{version}"), output.scratch() as scratch:
         staged = scratch / version
         (staged / "models").mkdir(parents=True)
-        for name, frame in _tables(contents).items():
-            _write_table(staged, name, [frame])
-        _write_table(staged, "residuals", contents.analysis.residual_frames())
-        write_measures(staged / "measures.zarr", contents.table, contents.settings.measures)
-        write_dataset(staged / "correlations.zarr", contents.analysis.matrices)
-        for fit in contents.fitted.fits:
-            path = staged / "models" / f"{fit.name}.json"
-            path.write_text(fit.model_dump_json(indent=1) + "\n", encoding="utf-8")
         release = Release(output, Output(staged), manifest)
-        if parent:
-            changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
-            (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
-        (staged / "report.html").write_text(render_report(release), encoding="utf-8")
+        # The residuals take as long as all the rest, and Arrow writes them without the GIL.
+        with ThreadPoolExecutor(1) as aside:
+            frames = contents.analysis.residual_frames()
+            residuals = aside.submit(write_table, staged, "residuals", frames)
+            _write_files(staged, contents)
+            if parent:
+                changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
+                (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
+            residuals.result()
+        # Workers can draw the figures only if they can see the staged folder.
+        report = render_report(release, mapper if output.is_local else serial)
+        (staged / "report.html").write_text(report, encoding="utf-8")
         commit(output, staged, manifest, check_lock)
     return load_release(output, version)
+
+
+def _write_files(staged: Path, contents: Contents) -> None:
+    for name, frame in _tables(contents).items():
+        write_table(staged, name, [frame])
+    write_measures(staged / "measures.zarr", contents.table, contents.settings.measures)
+    write_dataset(staged / "correlations.zarr", contents.analysis.matrices)
+    for fit in contents.fitted.fits:
+        path = staged / "models" / f"{fit.name}.json"
+        path.write_text(fit.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
 
 def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
@@ -124,39 +132,6 @@ def _waveforms(layouts: Sequence[Layout], places: Mapping[str, Place]) -> pd.Dat
             rows.append((layout.record_id, name, *stored, *header, *spans.get(name, (None, None))))
     columns = [column.name for column in SPECS["waveforms"].columns]
     return typed("waveforms", pd.DataFrame(rows, columns=columns))
-
-
-def _write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None:
-    """Validate and write a table a part at a time, so that it is never whole in memory."""
-    writer = None
-    try:
-        for frame in _gathered(frames):
-            validate(name, frame)
-            part = pa.Table.from_pandas(frame, preserve_index=False)
-            if writer is None:
-                # Measured values seldom repeat: trying a dictionary on them only costs time.
-                repeating = [f.name for f in part.schema if not pa.types.is_floating(f.type)]
-                repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
-                path = folder / f"{name}.parquet"
-                writer = pq.ParquetWriter(path, part.schema, use_dictionary=repeating)
-            writer.write_table(part, row_group_size=_ROW_GROUP)
-    finally:
-        if writer is not None:
-            writer.close()
-    if writer is None:
-        _write_table(folder, name, [conform(name, [])])
-
-
-def _gathered(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """The frames joined into parts of about a row group, as each part has a fixed cost."""
-    waiting: list[pd.DataFrame] = []
-    for frame in frames:
-        if waiting and sum(map(len, waiting)) + len(frame) > _ROW_GROUP:
-            yield pd.concat(waiting, ignore_index=True)
-            waiting = []
-        waiting.append(frame)
-    if waiting:
-        yield pd.concat(waiting, ignore_index=True)
 
 
 def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:

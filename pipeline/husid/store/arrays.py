@@ -11,7 +11,7 @@ import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
 
-from husid.names import COMPONENTS, FAMILIES, UNSTATED, parse_measure, split_column, unit_of
+from husid.names import COMPONENTS, FAMILIES, UNSTATED, parse_measure, split_column
 from husid.settings.measures import MeasureSettings
 from husid.store.segments import consolidate
 
@@ -23,7 +23,7 @@ _AXIS_UNITS = {"period": "s", "percent": "percent", "threshold": "g"}
 def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -> None:
     """Write every measure column as (record, component), with a third axis where it has one.
 
-    One component is written at a time, and those without values take no space.
+    A large array is written a component at a time, and those without values take no space.
     """
     columns: dict[str, dict[str, dict[float | None, str]]] = defaultdict(lambda: defaultdict(dict))
     axes: dict[str, set[float]] = defaultdict(set)
@@ -47,30 +47,46 @@ def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -
         _coordinate(group, axis, np.array(values), units=_AXIS_UNITS[axis])
 
     for name, by_component in columns.items():
-        family = FAMILIES.get(name)
-        third = family.axis if family else None
+        third = FAMILIES[name].axis if name in FAMILIES else None
         arguments: list[float | None] = [*labels[third]] if third else [None]
-        tail = (len(arguments),) if third else ()
-        array = group.create_array(
-            name,
-            shape=(len(table), len(components), *tail),
-            chunks=(max(1, min(len(table), _CHUNK_VALUES // len(arguments))), 1, *tail),
-            dtype="float64",
-            fill_value=np.nan,
-            compressors=_CODEC,
-            dimension_names=["record", "component", *([third] if third else [])],
-            attributes={
-                "units": family.unit if family else unit_of(name),
-                "long_name": family.description if family else "Significant duration",
-            },
-        )
-        for component, by_argument in by_component.items():
-            block = np.full((len(arguments), len(table)), np.nan)
-            for index, argument in enumerate(arguments):
-                if argument in by_argument:
-                    block[index] = table[by_argument[argument]].to_numpy()
-            array[:, components.index(component)] = block.T if third else block[0]
+        grid = [[by_component.get(c, {}).get(each) for each in arguments] for c in components]
+        _write_family(group, name, third, table, grid)
     consolidate(group)
+
+
+def _write_family(
+    group: zarr.Group,
+    name: str,
+    third: str | None,
+    table: pd.DataFrame,
+    grid: list[list[str | None]],
+) -> None:
+    """Write one array. `grid` names the column, if any, of each component and argument."""
+    depth = len(grid[0])
+    tail = (depth,) if third else ()
+    together = len(grid) if len(table) * len(grid) * depth <= _CHUNK_VALUES else 1
+    family = FAMILIES.get(name)
+    array = group.create_array(
+        name,
+        shape=(len(table), len(grid), *tail),
+        chunks=(max(1, min(len(table), _CHUNK_VALUES // depth)), together, *tail),
+        dtype="float64",
+        fill_value=np.nan,
+        compressors=_CODEC,
+        dimension_names=["record", "component", *filter(None, [third])],
+        attributes={
+            "units": family.unit if family else "s",
+            "long_name": family.description if family else "Significant duration",
+        },
+    )
+    for first in range(0, len(grid), together):
+        part = [column for row in grid[first : first + together] for column in row]
+        if any(part):
+            block = np.full((len(part), len(table)), np.nan)
+            for index, column in enumerate(part):
+                if column:
+                    block[index] = table[column].to_numpy()
+            array[:, first : first + together] = block.T.reshape(len(table), together, *tail)
 
 
 def _coordinate(group: zarr.Group, name: str, values: Any, **attributes: str) -> None:

@@ -1,6 +1,6 @@
 """What changed between two releases."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -66,13 +66,11 @@ def _records(old: Release, new: Release) -> dict[str, Any]:
 
 def _with_digests(release: Release) -> pd.DataFrame:
     flatfile = release.table("flatfile").set_index("record_id")
-    traces: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    columns = ["record_id", "component", "digest"]
-    listed = release.table("waveforms", columns)
-    for record_id, component, digest in zip(*(listed[c].tolist() for c in columns), strict=True):
-        traces[record_id].append((component, digest))
-    digests = [str(sorted(traces[record_id])) for record_id in flatfile.index.tolist()]
-    return pd.concat([flatfile, pd.Series(digests, flatfile.index, name="(waveforms)")], axis=1)
+    traces = release.table("waveforms", ["record_id", "component", "digest"])
+    digests = pd.Series("", flatfile.index, dtype="str", name="(waveforms)")
+    for component, rows in traces.set_index("record_id").groupby("component"):
+        digests += (component + rows["digest"]).reindex(flatfile.index, fill_value="")
+    return pd.concat([flatfile, digests], axis=1)
 
 
 def _coefficients(old: Release, new: Release) -> list[dict[str, Any]]:

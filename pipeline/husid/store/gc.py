@@ -42,14 +42,16 @@ def find_garbage(
     found = {release_path(v): "release not kept" for v in versions if v not in kept}
     found |= {release_path(v): "unfinished release" for v in uncommitted}
     present = segments.list_segments(output)
+    entries = cache.Cache(output)
+    last = load_last_build(entries)
     needed = _needed_segments(output, sorted(kept), set(present))
+    needed.update(last.segments if last else ())  # The next build starts from these.
     found |= {segments.segment_path(s): "unused waveforms" for s in present if s not in needed}
     found |= {f"{STAGING}/{name}": "unfinished write" for name in output.names(STAGING)}
     for name in output.names(segments.DAMAGED):
         if name.removesuffix(".zarr") not in needed - set(present):
             found[f"{segments.DAMAGED}/{name}"] = "corrupt waveforms, since replaced"
-    entries = cache.Cache(output)
-    if last := load_last_build(entries):
+    if last:
         used = set(last.cache_entries)
         for kind in cache.WORK:
             stale = (name for name in entries.names(kind) if name not in used)
@@ -65,6 +67,11 @@ def _needed_segments(output: Output, kept: list[str], present: set[str]) -> set[
     for version in kept:
         release = load_release(output, version)
         needed.update(release.manifest["segments"])
+        if not release.is_sound("waveforms.parquet"):
+            raise HusidError(
+                f"{release.location}/waveforms.parquet is corrupt, so what {version} needs is "
+                "unknown. Restore it, or do not keep that release; nothing was removed."
+            )
         traces = release.table("waveforms", ["segment", "digest"])
         elsewhere = traces["digest"][~traces["segment"].isin(present)]
         needed.update(place.segment for place in segments.relocate(output, elsewhere).values())

@@ -7,14 +7,16 @@ from numpy.typing import NDArray
 
 from husid.records import Layout
 from husid.store.cache import Cache
-from husid.store.keys import key_of
+from husid.store.keys import key_of, sha256
 
+_TRACES = ("h1", "h2", "v")
 _KEY = np.dtype("S32")
 
 
 def record_key(layout: Layout) -> str:
     """All that a record's measures depend on. Its id and metadata are no part of it."""
-    return key_of({name: trace.digest for name, trace in layout.traces.items()}, layout.span)
+    digests = [layout.traces[name].digest if name in layout.traces else "" for name in _TRACES]
+    return sha256(" ".join([*digests, *map(str, layout.span or ())]).encode())[:32]
 
 
 def save_measures(

@@ -14,6 +14,7 @@ from husid.errors import HusidError, UsageError, suggest
 from husid.fitting.result import Fit
 from husid.names import split_column
 from husid.records import Record, Span, Trace
+from husid.store.keys import sha256
 from husid.store.manifest import MANIFEST, parse_manifest
 from husid.store.output import Output
 from husid.store.versions import FOLDER, VERSION, list_versions, read_latest, release_path
@@ -41,6 +42,11 @@ class Release:
     def read_bytes(self, name: str) -> bytes:
         """A file of the release, such as `report.html`."""
         return self._folder.read(name)
+
+    def is_sound(self, name: str) -> bool:
+        """Whether a file of the release is there and matches its checksum."""
+        expected = self.manifest["files"][name]["sha256"]
+        return self._folder.exists(name) and sha256(self.read_bytes(name)) == expected
 
     def has(self, name: str) -> bool:
         """Whether the release has this table."""

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,24 @@ from husid.errors import HusidError
 from husid.records import Samples, Trace, digest_of
 from husid.store.keys import key_of
 from husid.store.output import Output
-from husid.store.retry import may_pass, retrying
+from husid.store.retry import retrying
 
 FOLDER = "waveforms"
 DAMAGED = ".damaged"
 CHUNK_SAMPLES = 2**18
 _NAME = re.compile(r"[0-9a-f]{32}\.zarr")
-# Accelerograms are noisy in their low bytes: harder compression gains under 2 %.
+# What Zarr and its codecs raise for missing or bad bytes. A fault of the machine is no damage.
+_BAD_BYTES = (
+    FileNotFoundError,
+    NotADirectoryError,
+    IsADirectoryError,
+    ValueError,
+    LookupError,
+    TypeError,
+    RuntimeError,
+    ArithmeticError,
+)
+# Accelerograms are noisy in their low bytes, so harder compression gains little.
 _CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
 
 
@@ -55,7 +67,8 @@ def write_segment(
     if output.exists(segment_path(segment)):
         if not find_damage(output, segment):
             return segment, firsts
-        set_aside(output, segment)
+        if output.is_local:  # An object store is overwritten in place, with the same content.
+            _move_aside(output, segment)
 
     files: dict[str, Any] = {}
     attributes = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
@@ -94,9 +107,7 @@ def _read(output: Output, segment: str, name: str, part: slice = slice(None)) ->
     url = output.url(segment_path(segment))
     try:
         return retrying(lambda: zarr.open_array(f"{url}/{name}", mode="r", zarr_format=3)[part])
-    except Exception as error:  # Codecs and parsers each have their own errors for bad bytes.
-        if isinstance(error, PermissionError) or (isinstance(error, OSError) and may_pass(error)):
-            raise
+    except _BAD_BYTES as error:
         raise DamagedSegmentError(f"{url} is corrupt: {name} cannot be read ({error})") from error
 
 
@@ -151,15 +162,27 @@ def find_damage(output: Output, segment: str) -> str | None:
         zarr.open_group(url, mode="r", zarr_format=3)
     except DamagedSegmentError as error:
         return str(error)
-    except (ValueError, KeyError, TypeError, FileNotFoundError):
+    except _BAD_BYTES:
         return f"{url} is corrupt: its zarr.json cannot be read"
     return None
 
 
-def set_aside(output: Output, segment: str) -> None:
-    """Move a damaged segment out of the way. It may hold the last copy of something."""
-    if output.exists(segment_path(segment)):
-        output.move(segment_path(segment), f"{DAMAGED}/{segment}.zarr")
+def salvage(output: Output, segment: str) -> None:
+    """Store a damaged segment's sound traces anew, as their sources may be gone, and move it."""
+    if not output.exists(segment_path(segment)):
+        return
+    index, sound = [], []
+    with suppress(DamagedSegmentError):
+        index = read_index(output, segment)
+    for trace, first in index:
+        with suppress(DamagedSegmentError):
+            sound.append((trace, read_traces(output, segment, [(trace, first)])[trace.digest]))
+    if not sound or write_segment(output, sound)[0] != segment:
+        _move_aside(output, segment)
+
+
+def _move_aside(output: Output, segment: str) -> None:
+    output.move(segment_path(segment), f"{DAMAGED}/{segment}.zarr")
 
 
 def relocate(output: Output, digests: Iterable[str]) -> dict[str, Place]:
@@ -185,11 +208,13 @@ def read_moved_traces(
     """Samples by digest, from the given segment and first sample or wherever they are now."""
     present = set(list_segments(output))
     moved = relocate(output, (trace.digest for trace, name, _ in wanted if name not in present))
-    found = {}
+    found: dict[str, Samples] = {}
     for trace, segment, first in wanted:
         place = moved.get(trace.digest, Place(segment, first))
         if place.segment not in present:
             url = output.url(segment_path(segment))
-            raise DamagedSegmentError(f"{url} is missing. Run the build again to restore it.")
+            raise DamagedSegmentError(
+                f"{url} is missing. A build restores it if its sources are still there."
+            )
         found |= read_traces(output, place.segment, [(trace, place.first)])
     return found

@@ -36,6 +36,7 @@ class LastBuild:
     code_files: list[str]
     store_stamp: str
     cache_entries: list[str]
+    segments: list[str]
 
 
 def load_stamps(cache: Cache) -> Stamps:

@@ -22,18 +22,18 @@ _ROWS_AT_ONCE = 500_000
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def check_files(output: Output, release: Release, *, foreign: bool = True) -> Iterator[str]:
-    """Files that are missing or changed and, if asked, those that the manifest does not list."""
+def check_files(output: Output, release: Release) -> Iterator[str]:
+    """Files that are missing, changed or foreign."""
     folder = release_path(release.version)
     present = {name.removeprefix(f"{folder}/") for name in output.files(folder)}
     listed = release.manifest["files"]
-    for name, expected in listed.items():
+    for name in listed:
         if name not in present:
             yield f"{release.location}/{name} is missing"
-        elif sha256(release.read_bytes(name)) != expected["sha256"]:
+        elif not release.is_sound(name):
             yield f"{release.location}/{name} differs from its checksum"
     for name in sorted(present - listed.keys() - {MANIFEST}):
-        if foreign and not name.endswith(_LITTER):
+        if not name.endswith(_LITTER):
             yield f"{release.location}/{name} is no part of the release"
 
 
