@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 from husid.formats.reading import SourceFile
+from husid.ingest import assemble
 from husid.ingest.catalogue import build_catalogue
+from husid.ingest.parts import make_part
 from husid.records import Span
 from husid.settings.root import Settings
 from tests.formats.waveform_files import (
@@ -295,3 +297,50 @@ def test_litter_is_accounted_for():
     grouped = Grouped(PEER | litter | {"caf\udce9.txt": b"Some prose.\n"})
     assert {grouped.status[name] for name in litter} == {"companion"}
     assert grouped.status["caf\\udce9.txt"] == "rejected"
+
+
+def test_an_earlier_edition_of_a_numbered_record_is_pointed_out():
+    def old(event="TESTVILLE 02/09/71 14:00", station="HT"):
+        return {"TEST/HIL090.AT2": at2(D, "090", event=event, station=station)}
+
+    assert "may be an earlier edition of RSN7" in Grouped(PEER | old()).notes
+    renamed = {"x": old(station="HILL TOP")["TEST/HIL090.AT2"]}
+    assert "may be an earlier edition of RSN7" in Grouped(PEER | renamed).notes
+    assert "edition" not in Grouped(PEER | old("LATER 03/09/71 14:00")).notes
+
+
+def test_rotated_records_take_their_new_azimuths():
+    def rotated(values, name, azimuth):
+        return (
+            "PEER NGA Rotated Accelerogram (v1.1)\n"
+            "H1 for rotation: TESTVILLE 02/09/71 1400, HILL TOP, 092 (CDMG STATION 1)\n"
+            "H2 for rotation: TESTVILLE 02/09/71 1400, HILL TOP, 002 (CDMG STATION 1)\n"
+            f"rotation angle - clockwise  51.000000\n{name} component, azimuth =  {azimuth:f}\n"
+            f"Accelerations in g\n400 0.010000 NPTS, DT\n{at2_body(values)}"
+        ).encode()
+
+    grouped = Grouped({"a": rotated(A, "SN", 53), "b": rotated(B, "SP", 143)})
+    assert grouped.channels == {"TESTVILLE.1971-02-09-1400.HILL-TOP": {"h1": "53", "h2": "143"}}
+
+
+def test_the_short_cut_for_plain_records_changes_nothing(monkeypatch):
+    chance = random.Random(0)
+    labels = ("90", "180", "270", "E", "N", "L", "T", "UP", "UP", "UP", "NA")
+    traces = [
+        read_all(at2(values, label, dt=dt))[0].traces[0]
+        for values, dt in ((A, 0.01), (B, 0.01), (C, 0.01), (D, 0.01), (E, 0.02))
+        for label in labels
+    ]
+    cases = [
+        [
+            make_part(name, trace, {name: ("RSN7", chance.choice(("", "", "h1", "h2", "v")))})
+            for name, trace in zip("abc", chance.sample(traces, 3), strict=True)
+        ]
+        for _ in range(3000)
+    ]
+    short = [(parts, found) for parts in cases if (found := assemble._assemble_plain(parts))]
+    assert len(short) > 100
+    monkeypatch.setattr(assemble, "_assemble_plain", lambda parts: None)
+    for parts, found in short:
+        whole = assemble.assemble(parts)
+        assert (list(found.chosen.items()), {}) == (list(whole.chosen.items()), whole.left_out)

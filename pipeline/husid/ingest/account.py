@@ -33,7 +33,7 @@ class Input(NamedTuple):
 def list_inputs(files: Sequence[SourceFile]) -> list[Input]:
     """Every input, by path."""
     inputs = [
-        Input(_writable(MEMBER_SEPARATOR.join(filter(None, (file.path, r.member)))), file, r)
+        Input(_writable(file.path + (r.member and MEMBER_SEPARATOR + r.member)), file, r)
         for file in files
         for r in file.readings
     ]
@@ -42,7 +42,7 @@ def list_inputs(files: Sequence[SourceFile]) -> list[Input]:
 
 def _writable(text: str) -> str:
     """A name that is not valid Unicode could not be written to a table."""
-    return text.encode(errors="backslashreplace").decode()
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def companion_by_name(entry: Input) -> str:
@@ -50,9 +50,8 @@ def companion_by_name(entry: Input) -> str:
     reading = entry.reading
     if reading.kind == "rejected" and _NOT_DATA.search(entry.path):
         return "notes, settings or a hidden file"
-    bare = reading.format == "columns" or (
-        reading.format == "AT2" and any("station" not in trace.header for trace in reading.traces)
-    )
+    untitled = reading.traces and "station" not in reading.traces[0].header
+    bare = reading.format == "columns" or (reading.format == "AT2" and untitled)
     if bare and _NOT_ACCELERATION.search(entry.path):
         return "bare numbers, under a name that says they are not acceleration"
     return ""
@@ -83,6 +82,8 @@ def _rows(inputs: Sequence[Input], parts: Sequence[list[Part]]) -> Iterator[tupl
 
 def _outcome(parts: Sequence[Part], warnings: Sequence[str]) -> tuple[Status, str, str | None]:
     """A file is used if any of its components is; its reason then tells of those that are not."""
+    if len(parts) == 1 and parts[0].status == "used":
+        return "used", "; ".join(warnings), parts[0].record_id
     by_status = defaultdict(list)
     for part in parts:
         by_status[part.status].append(part)

@@ -13,7 +13,7 @@ from husid.records import Span
 _VERSIONS: tuple[str, ...] = get_args(Version)
 
 
-@dataclass
+@dataclass(slots=True)
 class Assembly:
     """The chosen parts by h1, h2 and v, and why each of the others is left out.
 
@@ -24,6 +24,14 @@ class Assembly:
     chosen: dict[str, Part] = field(default_factory=dict)
     left_out: dict[Part, tuple[Status, str]] = field(default_factory=dict)
     clash: bool = False
+
+    @property
+    def lead(self) -> Part:
+        """The component that speaks for the record: the first whose file names its station."""
+        for part in self.chosen.values():
+            if not part.anonymous:
+                return part
+        return next(iter(self.chosen.values()))
 
     def leave(self, parts: Sequence[Part], status: Status, reason: str) -> None:
         """Leave parts out, all for one reason."""
@@ -36,6 +44,8 @@ class Assembly:
 
 def assemble(parts: Sequence[Part]) -> Assembly:
     """Choose among the parts of a recording. The choice rests on content, not on their order."""
+    if plain := _assemble_plain(parts):
+        return plain
     assembly = Assembly(sorted(parts, key=_preference))
     directions = {part: part.direction for part in parts}
     _leave_copies(assembly, directions)
@@ -66,6 +76,28 @@ def assemble(parts: Sequence[Part]) -> Assembly:
         slots = ("h2",) if [part.slot for part in horizontals] == ["h2"] else ("h1", "h2")
         assembly.chosen = dict(zip(slots, horizontals, strict=False)) | assembly.chosen
     return assembly
+
+
+def _assemble_plain(parts: Sequence[Part]) -> Assembly | None:
+    """A short cut for nearly every record of a database: three components, and nothing to choose.
+
+    It gives what the whole procedure would.
+    """
+    if len(parts) != 3:
+        return None
+    h1, h2, v = sorted(parts, key=lambda part: (bool(part.direction.vertical), part.slot))
+    if (
+        (h1.direction.vertical, h2.direction.vertical, v.direction.vertical) == (False, False, True)
+        and h1.trace.digest != h2.trace.digest != v.trace.digest != h1.trace.digest
+        and h1.trace.dt == h2.trace.dt == v.trace.dt
+        and _version(h1) == _version(h2) == _version(v)
+        and _axis(h1, h1.direction) != _axis(h2, h2.direction)
+    ):
+        if (h1.slot, h2.slot) == ("h1", "h2") or _horizontal_order(h1) < _horizontal_order(h2):
+            return Assembly(parts, {"h1": h1, "h2": h2, "v": v})
+        if _horizontal_order(h2) < _horizontal_order(h1):
+            return Assembly(parts, {"h1": h2, "h2": h1, "v": v})
+    return None
 
 
 def _version(part: Part) -> int:

@@ -1,7 +1,10 @@
 """From what was read to the table of records, with an account of every input."""
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -10,6 +13,7 @@ from husid.columns import METADATA
 from husid.formats.reading import SourceFile
 from husid.ingest.account import Input, account_for, companion_by_name, list_inputs
 from husid.ingest.assemble import Assembly, common_span
+from husid.ingest.doubts import record_notes, repeat_notes
 from husid.ingest.group import group_parts
 from husid.ingest.naming import name_records
 from husid.ingest.parts import make_listing, make_part
@@ -41,6 +45,19 @@ class Catalogue:
         return list(rejected["path"] + ": " + rejected["reason"] + ".")
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Grouping makes a million objects and no cycles; searching them can take half of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_no_garbage_collection()
 def build_catalogue(files: Sequence[SourceFile], settings: Settings) -> Catalogue:
     """Group the traces into records, join the tables, and estimate what is missing.
 
@@ -80,7 +97,8 @@ def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Cata
     notes = [
         *at_most(id_notes),
         *at_most(list(doubts["path"] + ": " + doubts["reason"] + ".")),
-        *at_most(list(_record_notes(records, spans))),
+        *at_most(list(record_notes(records, spans))),
+        *at_most(list(repeat_notes(records))),
     ]
     return Catalogue(headers, layouts, account, pd.DataFrame(), notes)
 
@@ -103,16 +121,16 @@ def _layout(record_id: str, assembly: Assembly, span: Span | str) -> Layout:
 def _header(record_id: str, assembly: Assembly, span: Span | str) -> dict[str, Any]:
     """What a record's files say of it. Where they differ, h1 is believed before h2 and v."""
     row: dict[str, Any] = {}
-    for part in sorted(assembly.chosen.values(), key=lambda part: part.anonymous):
-        row = part.trace.metadata | row
+    for part in sorted(assembly.chosen.values(), key=attrgetter("anonymous"))[::-1]:
+        row |= part.trace.metadata
     horizontals = [part for slot, part in assembly.chosen.items() if slot != "v"]
     if horizontals:
         corners = [part.trace.metadata.get("highpass") for part in horizontals]
         row["highpass"] = max(filter(None, corners), default=None)
-    return {
+    for slot, part in assembly.chosen.items():
+        row[f"channel_{slot}"] = part.label or None
+    return row | {
         "record_id": record_id,
-        **row,
-        **{f"channel_{slot}": part.label or None for slot, part in assembly.chosen.items()},
         "n_horizontals": len(horizontals),
         "no_rotd_reason": span if isinstance(span, str) else None,
     }
@@ -128,26 +146,6 @@ def _headers(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     stated = {name for row in rows for name, value in row.items() if value is not None}
     frame = pd.DataFrame(rows, columns=[*always, *sorted(stated - {*always})], dtype=object)
     return frame.astype({name: dtype(name) for name in frame})
-
-
-def _record_notes(records: dict[str, Assembly], spans: dict[str, Span | str]) -> Iterator[str]:
-    owners: dict[str, str] = {}
-    for record_id, assembly in records.items():
-        horizontals = [part for slot, part in assembly.chosen.items() if slot != "v"]
-        if len(horizontals) == 2 and isinstance(spans[record_id], str):
-            yield f"{record_id} has no RotD: {spans[record_id]}."
-        if len({part.trace.digest for part in horizontals}) < len(horizontals):
-            yield f"{record_id}: both horizontals have the same samples."
-        for slot, part in assembly.chosen.items():
-            if part.slot and (part.slot == "v") != (slot == "v"):
-                yield f"{record_id}: a table lists {part.path} as {part.slot}, but it is {slot}."
-            elif slot == "v" and part.direction.vertical is False:
-                yield f"{record_id}: {part.path} is taken as the vertical, against its header."
-            elif slot != "v" and part.direction.vertical is None and len(assembly.chosen) == 1:
-                yield f"{record_id}: nothing says which way it points; it is taken as horizontal."
-        others = {owners.setdefault(part.trace.digest, record_id) for part in horizontals}
-        for other in sorted(others - {record_id}):
-            yield f"{record_id} has the same samples as {other}; both are kept."
 
 
 def at_most(notes: list[str]) -> list[str]:

@@ -20,13 +20,17 @@ def agree_within_events(
     offering = np.flatnonzero((events >= 0) & (origin >= 0))
     if not len(offering):
         return column
+    # The spare last entry serves the records with no event.
+    chosen = np.full(events.max() + 2, -1)
+    chosen[events[offering]] = offering
+    donor = np.where(chosen[events] >= 0, chosen[events], np.arange(len(events)))
+    if all(np.array_equal(part[offering], part[donor[offering]]) for part in column):
+        return Merged(values[donor], weak[donor], origin[donor])
     offers = pd.DataFrame({"event": events, "weak": weak, "origin": origin, "value": values}).iloc[
         offering
     ]
     offers["rarity"] = -offers.groupby(list(offers))["event"].transform("size")
     best = offers.sort_values(["weak", "origin", "rarity", "value"]).drop_duplicates("event")
-    # The spare last entry serves the records with no event.
-    chosen = np.full(events.max() + 2, -1)
     chosen[best["event"]] = best.index
     donor = np.where(chosen[events] >= 0, chosen[events], np.arange(len(events)))
     overruled = conflicts(name, values, values[donor]) & (weak == weak[donor])

@@ -92,6 +92,9 @@ def _join_claims(recordings: list[list[Part]]) -> Iterator[list[Part]]:
         by_claim[max(part.claim for part in recording)].append(recording)
     yield from by_claim.pop("", [])
     for pieces in by_claim.values():
+        if len(pieces) == 1:
+            yield pieces[0]
+            continue
         joined: list[list[Part]] = []
         for piece in sorted(pieces, key=_piece_order):
             hosts = [host for host in joined if _may_join(host[0], piece[0])]

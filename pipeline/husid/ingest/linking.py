@@ -43,9 +43,8 @@ def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
     magnitude and distance. Anything less is a disagreement about one record.
     """
     seen = None
-    for source in [sources[-1], *sources[:-1]]:
-        if source.key != "record_id" or source.table.empty:
-            continue
+    ordered = [s for s in (sources[-1], *sources[:-1]) if s.key == "record_id" and len(s.table)]
+    for source in ordered:
         facts = pd.DataFrame({"name": slugs(source.text("event_name")), "year": _years(source)})
         for name in ("event_id", "station_id"):
             facts[name] = source.text(name).where(np.full(len(facts), source.path is not None))
@@ -61,8 +60,9 @@ def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
             source.table = source.table.assign(record_id=ids)
             problem = "the id of a different record in another source; this one is kept apart"
             problems.add(source.places(moved), "record_id", given[moved], problem)
-        facts = facts.set_axis(pd.Index(ids))
-        seen = facts if seen is None else seen.combine_first(facts)
+        if source is not ordered[-1]:
+            facts = facts.set_axis(pd.Index(ids))
+            seen = facts if seen is None else seen.combine_first(facts)
 
 
 def _is_other(facts: pd.DataFrame, known: pd.DataFrame) -> pd.Series:

@@ -2,9 +2,11 @@
 
 import hashlib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
+from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -32,17 +34,21 @@ def name_records(
     wanted = defaultdict(list)
     for assembly in _without_copies([assembly for assembly in assemblies if assembly.chosen]):
         wanted[_wanted_id(assembly)].append(assembly)
-    described = _descriptions(tables, list(wanted))
+    described = _descriptions(tables)
     named: dict[str, Assembly] = {}
     notes = []
     for record_id, rivals in sorted(wanted.items()):
-        fits = [_fit(rival, described.get(record_id, {})) for rival in rivals]
+        description = described.get(record_id, {})
+        if len(rivals) == 1 and _agreement(rivals[0].lead, description) >= 0:
+            named[record_id] = rivals[0]
+            continue
+        fits = [_fit(rival, description) for rival in rivals]
         best = max(fits)
         keeper = rivals[fits.index(best)] if fits.count(best) == 1 and best[0] >= 0 else None
-        sensors = [_lead(rival).trace.header.get("sensor") for rival in rivals]
+        sensors = [rival.lead.trace.header.get("sensor") for rival in rivals]
         renamed = {
             f"{record_id}.{sensor}"
-            if sensor and sensors.count(sensor) == 1 < len(rivals) and not _lead(rival).claim
+            if sensor and sensors.count(sensor) == 1 < len(rivals) and not rival.lead.claim
             else f"{record_id}~{_fingerprint(rival)}": rival
             for rival, sensor in zip(rivals, sensors, strict=True)
             if rival is not keeper
@@ -54,14 +60,9 @@ def name_records(
                 if len(rivals) > 1
                 else f"A table's {record_id} is of another earthquake and station than the files"
             )
-            kept = "; ".join(f"{_lead(renamed[new]).path} as {new}" for new in sorted(renamed))
+            kept = "; ".join(f"{renamed[new].lead.path} as {new}" for new in sorted(renamed))
             notes.append(f"{why}. Kept apart, with no table's metadata: {kept}.")
     return dict(sorted(named.items())), notes
-
-
-def _lead(assembly: Assembly) -> Part:
-    """The component that speaks for a record."""
-    return min(assembly.chosen.values(), key=lambda part: part.anonymous)
 
 
 def _digests(assembly: Assembly) -> list[str]:
@@ -69,21 +70,24 @@ def _digests(assembly: Assembly) -> list[str]:
 
 
 def _fingerprint(assembly: Assembly) -> str:
-    header = sorted(_lead(assembly).trace.header.items())
+    header = sorted(assembly.lead.trace.header.items())
     return hashlib.sha256(f"{_digests(assembly)}{header}".encode()).hexdigest()[:8]
 
 
 def _without_copies(assemblies: Sequence[Assembly]) -> list[Assembly]:
     """Leave out what repeats another record's samples, unless it has an identity of its own."""
     holders: dict[str, list[Assembly]] = defaultdict(list)
+    uses = Counter(part.trace.digest for found in assemblies for part in found.chosen.values())
+    if uses.total() == len(uses):
+        return list(assemblies)
     kept = []
 
     def order(assembly: Assembly) -> tuple[bool, bool, int, str, str]:
-        lead = _lead(assembly)
+        lead = assembly.lead
         return lead.anonymous, not lead.claim, -len(assembly.chosen), lead.name, lead.path
 
     for assembly in sorted(assemblies, key=order):
-        digests, lead = _digests(assembly), _lead(assembly)
+        digests, lead = _digests(assembly), assembly.lead
         for holder in holders[digests[0]]:
             distinct = (lead.claim or not lead.anonymous) and _wanted_id(holder) != _wanted_id(
                 assembly
@@ -106,7 +110,7 @@ def _without_copies(assemblies: Sequence[Assembly]) -> list[Assembly]:
 def _wanted_id(assembly: Assembly) -> str:
     if claim := max(part.claim for part in assembly.parts):
         return claim
-    lead = _lead(assembly)
+    lead = assembly.lead
     header = lead.trace.header
     if lead.anonymous:
         alone = len({part.path for part in assembly.chosen.values()}) == 1
@@ -119,36 +123,36 @@ def _wanted_id(assembly: Assembly) -> str:
     return identity.record_id(event, header["network"], header["station"], header["location"])
 
 
-def _descriptions(tables: Iterable[pd.DataFrame], ids: Sequence[str]) -> dict[str, Description]:
-    """What the tables say of the earthquake and the station of each id."""
-    values: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    for table in tables:
-        for name in _DESCRIBING:
-            if "record_id" in table and name in table:
-                rows = table.loc[table["record_id"].isin(ids), ["record_id", name]].dropna()
-                for record_id, value in rows.to_numpy(object).tolist():
-                    values[record_id][name].add(value)
-    return {
-        key: {name: min(texts) for name, texts in found.items()} for key, found in values.items()
-    }
+def _descriptions(tables: Iterable[pd.DataFrame]) -> dict[str, Description]:
+    """What the tables say of each id's earthquake and station; of two wordings, the lesser."""
+    described: dict[str, Description] = defaultdict(dict)
+    for table, name in product(tables, _DESCRIBING):
+        if "record_id" in table and name in table:
+            for record_id, text in table[["record_id", name]].dropna().to_numpy(object).tolist():
+                if text < described[record_id].setdefault(name, text):
+                    described[record_id][name] = text
+    return described
 
 
 def _fit(assembly: Assembly, described: Description) -> tuple[int, ...]:
     """How well a record fits an id; higher is better, and a negative first term forbids it."""
-    lead = _lead(assembly)
+    lead = assembly.lead
     chosen = assembly.chosen.values()
     sensor = lead.trace.header.get("sensor")
     rank = _PREFERRED_SENSORS.index(sensor) if sensor in _PREFERRED_SENSORS else 99
-    agreement = _agreement(lead.trace.metadata, described) if "peer" in lead.trace.header else 0
+    agreement = _agreement(lead, described)
     numbered = bool(lead.claim) and lead.claim.lower() in lead.name.lower()
     return agreement, numbered, sum(bool(part.slot) for part in chosen), min(len(chosen), 2), -rank
 
 
-def _agreement(header: Description, described: Description) -> int:
+def _agreement(lead: Part, described: Description) -> int:
     """How many of the two names agree, or -1 where a table clearly describes another record.
 
     PEER's headers and tables often word one name differently, so one difference proves nothing.
     """
+    if "peer" not in lead.trace.header:
+        return 0
+    header = lead.trace.metadata
     alike = {
         name: _alike(header[name], described[name])
         for name in ("event_name", "station_name")
@@ -161,6 +165,7 @@ def _agreement(header: Description, described: Description) -> int:
     return -1 if other_year or len(alike) == 2 else 0
 
 
+@lru_cache(maxsize=65536)
 def _alike(one: str, two: str) -> bool:
     one, two = folded(one), folded(two)
     return one in two or two in one or SequenceMatcher(None, one, two).ratio() >= _LEAST_LIKENESS
