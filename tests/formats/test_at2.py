@@ -127,3 +127,8 @@ def test_a_claim_of_endless_samples_allocates_nothing():
     tracemalloc.stop()
     assert "limit" in reason
     assert peak < 1_000_000
+
+
+def test_static_displacement_is_a_companion():
+    data = at2(motion()).replace(b"ACCELERATION TIME", b"STATIC DISPLACEMENT TIME")
+    assert read_one(data.replace(b"UNITS OF G", b"UNITS OF CM")).kind == "companion"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.formats.tables import ESM, OWN, PEER, REPORT, findings, read
+from tests.formats.tables import ESM, OWN, PEER, REPORT, findings, read, rows_of, written
 
 
 def test_peer_columns_take_our_names_units_and_codes():
@@ -190,3 +190,31 @@ def test_real_esm_layouts(shared, name, rows):
     assert table["record_id"].nunique() == rows
     assert len(table.filter(regex=r"^SA.*_rotd50").columns) == 36
     assert (table["SA(0.01)_h1"] / table["PGA_h1"]).median() == approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("order", [slice(None, None, -1), [*range(17), 17, 19, 18, 20]])
+def test_crjb_is_not_paired_with_another_limit(order):
+    reading = read(written(np.array(rows_of(PEER))[:, order].tolist()))
+    assert "crjb" not in reading.table
+    assert reading.table["aftershock"].all()
+    assert "CRjb columns are not used" in reading.warnings[0]
+
+
+def test_an_nga_east_flatfile_keeps_its_own_numbers():
+    table = read(PEER.replace("PGA (g)", "PGA-H RotDnn (g)")).table
+    ids = table.loc[0, ["record_id", "event_id", "station_id"]].tolist()
+    assert ids == ["NGAEast-RSN90001", "NGAEast-7", "NGAEast-11"]
+    assert table.loc[0, "PGA_rotd50"] == 0.25
+
+
+def test_rakes_past_a_half_turn_and_padded_cells():
+    table = read("record_id,rake\n" + "".join(f"r{i},1\n" for i in range(3)) + "a\0,-200\n").table
+    assert table.iloc[-1][["record_id", "rake"]].tolist() == ["a", 160]
+
+
+def test_a_providers_table_is_known_without_its_usual_ids():
+    short = read(PEER.replace("Record Sequence Number", "RSN"))
+    pd.testing.assert_frame_equal(short.table, read(PEER).table)
+    table = read(ESM.replace("station_code", "site").replace("ev_nation_code", "JB_dist")).table
+    assert table["PGA_h1"][0] == approx(0.1)
+    assert table["record_id"].str[:5].tolist() == ["XX-1.", "XX-2."]

@@ -13,6 +13,7 @@ from husid.formats.channel import (
     Companion,
     Origin,
     find_number,
+    full_year,
     header_text,
     iso_time,
     number,
@@ -34,8 +35,16 @@ _BANNER = re.compile(rb"\W*(?:PEER|PACIFIC ENG)[^\n]{0,40}STRONG.MOTION DATA", r
 _SAMPLES = re.compile(rb"[ \t]*[-+]?\.?\d[-+.\dEeDd \t]*\r*\n")
 _WORDS = re.compile(rb"^[ \t]*[^\s\d.+-]", re.MULTILINE)
 _CLOSING = re.compile(rb"\n[ \t]*(?:[*#%/]|end\b)[^\n]*\s*\Z", re.IGNORECASE)
-_UNIT = re.compile(r"\bUNITS?(?: +(?:OF|ARE|IS) +| *[:=] *)\(?([A-Z][A-Z/^*2²]*)", re.IGNORECASE)
-_OTHER_QUANTITY = re.compile(r"^\W*(VELOCITY|DISPLACEMENT)\s+TIME", re.IGNORECASE | re.MULTILINE)
+_UNIT = re.compile(
+    r"\b(?:UNITS?(?: +(?:OF|ARE|IS) +| *[:=] *)|ACCELERATIONS IN +(?!UNIT))\(?([A-Z][A-Z/^*2²]*)",
+    re.IGNORECASE,
+)
+_OTHER_QUANTITY = re.compile(
+    r"^\W*(?:STATIC +)?(VELOCITY|DISPLACEMENT)\s+TIME", re.IGNORECASE | re.MULTILINE
+)
+_ROTATED = re.compile(
+    r"^\W*[SF][NP] COMPONENT, *AZIMUTH *= *(-?[\d.]+)", re.IGNORECASE | re.MULTILINE
+)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _DATE = re.compile(
     rf"(?:\b(\d\d?)/ ?(\d\d?)/|\b({'|'.join(_MONTHS)})[A-Z]*\.? +(\d\d?), *)(\d{{4}}|\d\d)\b"
@@ -101,6 +110,7 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     lines = [line for line in lines if line]
     bannered = bool(_BANNER.match(lines[0].encode())) and len(lines) > 3
     title = next((line for line in lines if _DATE.search(line)), lines[1] if bannered else "")
+    title = title.removeprefix("H1 for rotation:")
     # Old files end the line with the owner: "..., 360 (CDMG STATION 54100)".
     place, _, label = re.sub(r"\s*\([^()]*\)?$", "", title).rpartition(",")
     if date := _DATE.search(place):
@@ -113,6 +123,9 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     if not (event and station):
         return "", origin, metadata
 
+    # The title of a rotated record is that of a component that it was made from.
+    if (rotated := _ROTATED.search(header)) and (azimuth := number(rotated[1])) is not None:
+        label = f"{azimuth % 360:g}"
     coded = SEED_CHANNEL.fullmatch(label.upper())
     # NGA-East has its own numbers. It dates its events' names, and writes "history" for "series".
     east = _DATED_EVENT.search(event) or (coded and coded[3] and "TIME HISTORY" in header.upper())
@@ -124,8 +137,5 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
 
 def _day(date: re.Match[str]) -> str | None:
     month = int(date[1]) if date[1] else _MONTHS.index(date[3].upper()) + 1
-    year = int(date[5])
-    if year < 100:
-        year += 1900 if year >= 30 else 2000  # The first accelerograms are of 1933.
-    time = iso_time(timestamp(year, month, int(date[2] or date[4])))
+    time = iso_time(timestamp(full_year(int(date[5])), month, int(date[2] or date[4])))
     return time and time[:10]

@@ -29,6 +29,8 @@ _FLAGS = {
 _SAMPLE_ROWS = 1000
 _SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -999.99, -12345.0)
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+# Leading zeros mark a code, and long digit strings do not survive as floats.
+_NOT_A_NUMBER = r"^0\d+$|^\d{16,}$|[a-cf-zA-CF-Z]"
 # A number with one mark before exactly three digits reads both ways: 1,234 and 1.234.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _SHOWS = {
@@ -64,7 +66,7 @@ def trimmed(column: pa.ChunkedArray) -> pd.Series:
     if pc.all(pc.string_is_ascii(text)).as_py() is False:
         # macOS stores accents apart from their letters, and web pages bring no-break spaces.
         text = pa.array([cell and normalize("NFKC", cell) for cell in text.to_pylist()], text.type)
-    series = pd.Series(pd.array(pc.utf8_trim(text, " \t\r\n\u200b\ufeff"), dtype="str"))
+    series = pd.Series(pd.array(pc.utf8_trim(text, " \0\t\r\n\u200b\ufeff"), dtype="str"))
     if series.str.startswith(('"', '="', "'")).any():
         series = series.str.replace(r'^=?"(.*)"$', r"\1", regex=True).str.strip()
         series = series.str.replace(r"^'([-+=@\d])", r"\1", regex=True)
@@ -120,8 +122,7 @@ class Cells:
     def inferred(self, index: int) -> Floats | pd.api.extensions.ExtensionArray:
         """A column of unknown meaning: numbers or flags if all its cells are, otherwise text."""
         column = self.grid.columns[index]
-        # Leading zeros mark a code, and long digit strings do not survive as floats.
-        coded = _is_text(column) and trimmed(column).str.fullmatch(r"0\d+|\d{16,}").any()
+        coded = _is_text(column) and self.text(index).str.contains(_NOT_A_NUMBER).any()
         if not coded and not pa.types.is_boolean(column.type):
             try:
                 values, bad = self._parse(index)

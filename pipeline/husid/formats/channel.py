@@ -111,6 +111,11 @@ def find_number(pattern: str, text: str) -> float | None:
     return number(match[1]) if match else None
 
 
+def full_year(year: int) -> int:
+    """A year of two digits with its century. The first accelerograms are of 1933."""
+    return year if year >= 100 else year + (1900 if year >= 33 else 2000)
+
+
 def timestamp(year: int, month: int, day: int, *clock: float) -> float | None:
     """Seconds since 1970 of a UTC date with its hour, minute and second; None if no such day."""
     try:

@@ -24,7 +24,7 @@ from husid.formats.problems import Problems, at_rows, check_unit, physical
 from husid.formats.spellings import MECHANISM_WORDS, iso_times, peer_times
 from husid.names import UNSTATED, column_name, split_column
 from husid.settings.flatfiles import FlatfileSettings
-from husid.settings.table_terms import LINKS, conversion, is_unit, unit_of_column
+from husid.settings.table_terms import LINKS, conversion, header_key, is_unit, unit_of_column
 
 ROW = "source_row"
 """The column that holds each record's row in its file."""
@@ -40,6 +40,8 @@ class Converted(NamedTuple):
     table: pd.DataFrame
     layout: TableLayout
     problems: Problems
+    prefix: str = ""
+    """What sets the ids of a sister database, such as NGA-East, apart from the layout's own."""
 
 
 def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -> Converted:
@@ -69,7 +71,10 @@ def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -
     columns |= _derived_components(columns)
     columns |= {name: cells.numbers(index, name) for name, index in bare.items()}
     columns |= _passed_through(cells, bindings, layout, list(columns))
-    return Converted(pd.DataFrame(columns | {ROW: grid.rows}, copy=False), layout, grid.problems)
+    table = pd.DataFrame(columns | {ROW: grid.rows}, copy=False)
+    keys = set(map(header_key, grid.headers))
+    prefixes = (key for key, marks in layout.prefixes.items() if keys & set(map(header_key, marks)))
+    return Converted(table, layout, grid.problems, next(prefixes, ""))
 
 
 def _set_aside(grid: Grid, names: Sequence[str]) -> dict[str, int]:

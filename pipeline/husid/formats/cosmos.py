@@ -9,6 +9,7 @@ from husid.formats.channel import (
     Channels,
     Companion,
     Origin,
+    full_year,
     iso_time,
     magnitude,
     read_each,
@@ -23,7 +24,8 @@ from husid.settings.read import spell_unit
 _BLOCK = re.compile(rb"^[^\n]{0,60}\(Format v\d+\.\d+ with +\d+ text lines\)", re.I | re.M)
 _FORMAT = r".*Format *= *\( *\d*[IFE](\d+)"
 _DATA = r"acc\w* (?:pts|points).*units *= *([^(,]+)"
-_CLOCK = r"[^\n]*?(\d{4})/(\d\d)/(\d\d),? +(\d\d):(\d\d):(\d\d\.?\d*)"
+# USGS puts the year first. CGS puts it last, and pads with blanks: "8/29/2018, 02:33:  .0".
+_CLOCK = r"[^\n]*?(\d{1,4})/ ?(\d\d?)/ ?(\d{4}|\d\d?),? +(\d\d?): ?(\d\d?): *(\d*\.?\d+)"
 _UNKNOWN = -999
 # Positions in the integer and real headers, counted from 1 as the format's tables do.
 _AZIMUTH, _STEP_MS, _PEAK, _MAGNITUDES = 54, 62, 64, (13, 14, 15)
@@ -86,7 +88,7 @@ def _channel(lines: list[str]) -> Channel:
     step = reals.get(_STEP_MS)
     return Channel(
         fixed_width_values(lines[index + 1 :], int(series[3]), int(series[1])),
-        spell_unit(series[2]),
+        spell_unit(series[2].strip(". ")),
         step and step / 1000,
         _ORIENTATIONS.get(orientation) or label or str(azimuth or ""),
         azimuth=azimuth and float(azimuth),
@@ -124,5 +126,7 @@ def _time(name: str, header: str) -> float | None:
     match = re.search(name + _CLOCK, header, re.I)
     if not match:
         return None
-    year, month, day = map(int, match.group(1, 2, 3))
-    return timestamp(year, month, day, *map(float, match.group(4, 5, 6)))
+    year, month, day = map(
+        int, match.group(1, 2, 3) if len(match[1]) == 4 else match.group(3, 1, 2)
+    )
+    return timestamp(full_year(year), month, day, *map(float, match.group(4, 5, 6)))

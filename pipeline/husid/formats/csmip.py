@@ -10,6 +10,7 @@ from husid.formats.channel import (
     Companion,
     Origin,
     find_number,
+    full_year,
     iso_time,
     magnitude,
     number,
@@ -22,13 +23,14 @@ from husid.formats.series import fixed_width_values
 from husid.settings.read import spell_unit
 
 _NETWORK = "CE"
+_STATION = "STATION (?:NO|ID)"
 _OPENING = re.compile(
     rb"\s*(?:(?:UN)?CORRECTED ACCELEROGRAM|RESPONSE AND FOURIER AMPLITUDE SPECTRA)", re.I
 )
 _BLOCK = re.compile(rb"^[ \t]*CORRECTED ACCELEROGRAM", re.I | re.M)
 _DATA = re.compile(r"\s*(\d{1,18}) +POINTS OF ACCEL DATA EQUALLY SPACED AT +(\S+) +SEC(.*)", re.I)
 _CHANNEL = re.compile(r"^CHAN +\d+: *(\S+(?: DEG)?)", re.I | re.M)
-_CLOCK = r"[^\n]*?(\d\d?)/ ?(\d\d?)/(\d{4}|\d\d), *(\d\d?): ?(\d\d?): ?(\d\d?\.?\d*) +([A-Z]{3})"
+_CLOCK = r"[^\n]*?(\d\d?)/ ?(\d\d?)/(\d{4}|\d\d), *(\d\d?): ?(\d\d?): *(\d*\.?\d+) +([A-Z]{3})"
 _HOURS_BEHIND_UTC = {"UTC": 0, "GMT": 0, "PDT": 7, "PST": 8}
 _TEXT_LINES = 25
 
@@ -56,22 +58,25 @@ def _channel(lines: list[str]) -> Channel:
     index, series = next(found, (0, None))
     header = "\n".join(line.strip() for line in lines[:_TEXT_LINES])
     label = _CHANNEL.search(header)
-    station = re.search(r"^STATION NO\. *(\w+)[^\n]*\n(.*)", header, re.I | re.M)
+    station = re.search(rf"^{_STATION}\. *(\w+)[^\n]*\n(.*)", header, re.I | re.M)
     if not (series and label and station):
         raise InputError("the header is truncated or damaged; download the file again")
     width = find_number(r"\(\d+[FE](\d+)\.", series[3]) or 10
     unit = re.search(r"(?:\bIN|UNITS:) +([A-Z/2]+)", series[3], re.I)
     place = re.search(r"LOCATION: *(.+)", header, re.I)
     start, event_time = _time("(?:START|TRIGGER) TIME", header), _time(r"\(ORIGIN", header)
+    # CSMIP also processes other networks' records, and names them as in 15481673.CI.WLT.--.HN.
+    coded = re.search(rf"\.(\w\w)\.{station[1]}\.", header)
+    network = coded[1] if coded else _NETWORK
     origin = Origin(
         event=time_code(event_time),
-        network=_NETWORK,
+        network=network,
         station=station[1],
         # A building has many sensors, told apart only by where they are.
         location=re.sub(r"\W+", "-", place[1]).strip("-") if place else "",
         version="provider",
     )
-    station_lat, station_lon = _coordinates("STATION NO", header)
+    station_lat, station_lon = _coordinates(_STATION, header)
     hypo_lat, hypo_lon = _coordinates("HYPOCENTER", header)
     scales = (find_number(rf"\bM{scale} *[=:] *(\d\.\d+)", header) for scale in "WSL")
     metadata = {
@@ -80,7 +85,7 @@ def _channel(lines: list[str]) -> Channel:
         "hypo_lat": hypo_lat,
         "hypo_lon": hypo_lon,
         "hypo_depth": find_number(r"\bH *= *([\d.]+) *KM", header),
-        "station_id": identity.station_id(_NETWORK, station[1]),
+        "station_id": identity.station_id(network, station[1]),
         "station_name": station[2][:40].strip(),
         "sta_lat": station_lat,
         "sta_lon": station_lon,
@@ -105,9 +110,7 @@ def _time(name: str, header: str) -> float | None:
     if not match:
         return None
     month, day, year = map(int, match.group(1, 2, 3))
-    if year < 100:
-        year += 1900 if year >= 60 else 2000
-    local = timestamp(year, month, day, *map(float, match.group(4, 5, 6)))
+    local = timestamp(full_year(year), month, day, *map(float, match.group(4, 5, 6)))
     return local and local + 3600 * _HOURS_BEHIND_UTC.get(match[7].upper(), 0)
 
 

@@ -26,7 +26,7 @@ def read_flatfile(data: bytes, settings: FlatfileSettings) -> Reading | None:
         converted = read_table(data, settings, least=2)
         if converted is None:
             return None
-        table, layout, problems = converted
+        _, layout, problems, _ = converted
         table = _only_identified(identify(converted, settings), converted)
     except InputError as error:
         return Reading("rejected", "table", reason=str(error), depends=["flatfiles"])
@@ -96,16 +96,17 @@ def _is_report(headers: Sequence[str], settings: FlatfileSettings) -> bool:
 
 def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
     """The table with the ids that its provider's numbers and codes stand for, and its damping."""
-    table, layout, problems = converted
+    table, layout, problems, prefix = converted
     made: dict[str, object] = {}
     if "record_id" in table:
         ids = ("" if layout.signature else settings.record_prefix) + table["record_id"]
         made["record_id"] = ids.str.replace(r"(?i)^RSN[ _-]?0*(\d+)$", r"RSN\1", regex=True)
     elif "rsn" in table:
         numbers = table["rsn"].str.replace(r"(?i)^(?:RSN[ _-]?)?0*(\d+)$", r"\1", regex=True)
-        made["record_id"] = "RSN" + numbers.where(numbers.str.fullmatch(r"\d+"))
+        made["record_id"] = f"{prefix}RSN" + numbers.where(numbers.str.fullmatch(r"\d+"))
+        made |= {name: prefix + table[name] for name in layout.numbered if prefix and name in table}
         table = table.drop(columns="rsn")
-    if "station_code" in layout.columns:
+    if "station_code" in layout.columns and "station_code" in table:
         parts = table.reindex(columns=["event_id", "network_code", "station_code", "location_code"])
         codes = parts.astype("str").fillna("").to_numpy(object)
         stations = [identity.station_id(*code[1:3]) if code[2] else None for code in codes]

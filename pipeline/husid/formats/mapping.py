@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from importlib.resources import files
+from string import digits
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
@@ -46,9 +47,11 @@ class Source:
 class TableLayout:
     """A provider's table.
 
-    A column takes the first of its sources that has a value, or the `largest`. Every header of
-    the `signature` must be present. `numbered` ids lose their leading zeros, as a spreadsheet
-    would make them. Where tables disagree, the lower `rank` wins.
+    A column takes the first of its sources that has a value, or the `largest`. Each entry of the
+    `signature` lists headers, one of which must be present. `numbered` ids lose their leading
+    zeros, as a spreadsheet would make them. Where tables disagree, the lower `rank` wins.
+    `prefixes` gives the headers that mark a sister database with numbers of its own, by the prefix
+    that keeps its ids apart.
     """
 
     format: str
@@ -59,6 +62,7 @@ class TableLayout:
     damping: float | None = None
     numbered: Sequence[str] = ()
     largest: Sequence[str] = ()
+    prefixes: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Binding(NamedTuple):
@@ -140,17 +144,46 @@ def match_layout(
     layout, bindings = max(
         candidates, key=lambda match: len(match[1]) + (ours - 0.5) * (match[0].format == OWN)
     )
+    if strays := _strays(headers, layout):
+        headers = ["" if index in strays else header for index, header in enumerate(headers)]
+        bindings = _bind(headers, layout.columns)
     if layout.format == OWN:
         # A synonym yields to the name itself.
         named = {column[0] for header in headers if (column := our_column(header))}
         bindings = {name: bound for name, bound in bindings.items() if name not in named}
     mapped, warnings = _bind_settings(headers, settings, whole=layout.format != OWN)
+    warnings += sorted(set(strays.values()))
     taken = {binding.index_ for bound in mapped.values() for binding in bound}
     bindings = {name: b for name, b in bindings.items() if b[0].index_ not in taken} | mapped
     bindings |= _bind_our_names(headers, bindings)
     if layout.format == OWN and (mapped or not settings.columns):
         mapped = bindings
     return layout, bindings | _as_set(mapped, settings), warnings
+
+
+def _strays(headers: Sequence[str], layout: TableLayout) -> dict[int, str]:
+    """A repeated header's columns, with a warning, if any has left the one that explains it."""
+    keys = [header_key(header) for header in headers]
+    strays = {}
+    for source in (source for sources in layout.columns.values() for source in sources):
+        if not source.after:
+            continue
+        repeats = [at for at, key in enumerate(keys) if _repeats(key, source.header)]
+        family = header_key(source.after).rstrip(digits)
+        # With none of the family in the table, a lone column is the user's own.
+        lone = len(repeats) == 1 and not any(key.startswith(family) for key in keys)
+        if not lone and not all(at and keys[at - 1].startswith(family) for at in repeats):
+            warning = (
+                f"its {source.header} columns are not used, as only their place tells them apart "
+                "and they were moved; keep the provider's order of columns"
+            )
+            strays |= dict.fromkeys(repeats, warning)
+    return strays
+
+
+def _repeats(key: str, header: str) -> bool:
+    """Whether a key is a header's, perhaps with the number that pandas and R give a repeat."""
+    return key.rstrip(digits) == header_key(header)
 
 
 def _bind(headers: Sequence[str], columns: Mapping[str, Sequence[Source]]) -> Bindings:
@@ -162,8 +195,7 @@ def _bind(headers: Sequence[str], columns: Mapping[str, Sequence[Source]]) -> Bi
                 continue
             wanted, before = header_key(source.header), header_key(source.after)
             for index, key in enumerate(keys):
-                # pandas and R number a repeated header, hence the prefix.
-                follows = index > 0 and keys[index - 1] == before and key.startswith(wanted)
+                follows = index > 0 and keys[index - 1] == before and _repeats(key, source.header)
                 if follows if before else key == wanted:
                     bindings.setdefault(name, []).append(Binding(index, source))
     taken = {binding.index_ for bound in bindings.values() for binding in bound}

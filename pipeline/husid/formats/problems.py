@@ -89,7 +89,8 @@ def physical(name: str, values: Floats, where: pd.DataFrame, problems: Problems)
     else:
         return values
     if name == "rake":
-        values = np.where((values > 180) & (values <= 360), values - 360, values)
+        turned = (abs(values) > 180) & (abs(values) <= 360)
+        values = np.where(turned, values - np.copysign(360, values), values)
     bad = (values < low) | (values > high)
     if not bad.any():
         return values

@@ -34,7 +34,7 @@ def read_report(rows: Rows, header: int, settings: FlatfileSettings, finished: b
     """The records under the row at index `header`, with their spectra as recorded."""
     end = _block_end(rows, header)
     grid = _grid(rows, header, end, finished)
-    table, layout, problems = convert(grid, settings)
+    table, layout, problems, _ = convert(grid, settings)
     scale = table.pop("scale_factor") if "scale_factor" in table else pd.Series(np.nan, table.index)
     table = table.drop(columns=list(_SEARCH_ONLY), errors="ignore")
     for name in {"event_name", "station_name"} & set(table):
@@ -48,10 +48,8 @@ def read_report(rows: Rows, header: int, settings: FlatfileSettings, finished: b
         problems.warnings.append("its spectra are not used, as it states no damping ratio")
     elif spectra:
         table = pd.concat([table, pd.DataFrame(spectra | {"damping": damping})], axis=1)
-    if re.search(r"(?i)NGA\W?East", " ".join(cell for row in rows[:header] for cell in row)):
-        numbers = table.pop("rsn").str.extract(r"^0*(\d+)$", expand=False)
-        table = pd.concat([("NGAEast-RSN" + numbers).rename("record_id"), table], axis=1)
-    return Converted(table, layout, problems)
+    east = re.search(r"(?i)NGA\W?East", " ".join(cell for row in rows[:header] for cell in row))
+    return Converted(table, layout, problems, "NGAEast-" if east else "")
 
 
 def _grid(rows: Rows, header: int, end: int, finished: bool) -> Grid:

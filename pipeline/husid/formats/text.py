@@ -16,8 +16,6 @@ from husid.errors import InputError
 from husid.formats.cells import Grid
 from husid.formats.problems import Problems, at_rows
 
-__all__ = ["HEADER_ROWS", "Header", "decode", "find_header", "grid_of", "read_grid", "split_rows"]
-
 HEADER_ROWS = 60
 """A header is looked for among this many rows."""
 MAX_COLUMNS = 20_000

@@ -53,17 +53,26 @@ def _check_size(data: bytes) -> None:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise InputError(f"it expands to over {MAX_FILE_BYTES >> 30} GiB; save it as CSV")
         for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-            rows, columns = 0, 26
-            with archive.open(name) as sheet:
-                while block := sheet.read(2**22):
-                    rows = max([rows, *map(int, re.findall(rb'<row r="(\d{1,9})"', block))])
-                    for letters in set(re.findall(rb'<c r="([A-Z]{2,3})', block)):
-                        columns = max(columns, int(np.polyval([c - 64 for c in letters], 26)))
+            # Counting every column to ZZ as present saves looking at each cell of a sound sheet.
+            rows, columns = _span(archive, name, letters=3)
+            if rows * columns > MAX_CELLS:
+                rows, columns = _span(archive, name, letters=2)
             if rows * columns > MAX_CELLS:
                 raise InputError(
                     f"a sheet spans {rows:,} rows by {columns:,} columns; "
                     "clear the cells beyond the table, or save it as CSV"
                 )
+
+
+def _span(archive: zipfile.ZipFile, name: str, letters: int) -> tuple[int, int]:
+    """A sheet's rows and columns. Those named by fewer `letters` are all taken to be there."""
+    rows, columns = 0, sum(26**power for power in range(1, letters))
+    with archive.open(name) as sheet:
+        while block := sheet.read(2**22):
+            rows = max([rows, *map(int, re.findall(rb'<row r="(\d{1,9})"', block))])
+            for column in set(re.findall(rb'<c r="([A-Z]{%d,3})' % letters, block)):
+                columns = max(columns, int(np.polyval([c - 64 for c in column], 26)))
+    return rows, columns
 
 
 def cell_text(cell: Any) -> str:
@@ -74,8 +83,9 @@ def cell_text(cell: Any) -> str:
 def sheet_grid(rows: Sequence[Sequence[Any]], header: int) -> Grid:
     """The table under the row at index `header`."""
     headers = [cell_text(cell) for cell in rows[header]]
-    body = list(zip(*rows[header + 1 :], strict=True)) or [()] * len(headers)
-    columns = [_column([None if cell == "" else cell for cell in cells]) for cells in body]
+    body = np.array(rows[header + 1 :], object).reshape(-1, len(headers))
+    body[body == ""] = None
+    columns = [_column(cells.tolist()) for cells in body.T]
     return Grid(headers, columns, np.arange(header + 2, len(rows) + 1))
 
 
