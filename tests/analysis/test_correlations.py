@@ -43,6 +43,7 @@ def test_fisher_interval_agrees_with_scipy():
 def test_the_bootstrap_is_that_of_copying_whole_clusters():
     rng = np.random.default_rng(2)
     values, clusters = with_gaps(rng, 300, 4), rng.integers(1, 25, 300)
+    values = np.column_stack([values[:, 2] ** 2, values])  # two columns with the same gaps
     counts = draw_counts(25, 40, rng)
     assert (counts.sum(axis=1) == 25).all()
     copies = [np.repeat(values, row[clusters].astype(int), axis=0) for row in counts]

@@ -133,14 +133,14 @@ def _means(values: Floats, codes: Codes, used: Codes) -> Floats:
 
 def _trend(values: Floats, x: Floats, codes: Codes, edges: Floats) -> dict[str, Any]:
     used, n = _occupied(codes, edges)
-    mean = _means(values, codes, used)
+    mean, square, centre = (np.bincount(codes, each)[used] / n for each in (values, values**2, x))
     freedom = np.where(n > 1, n - 1, np.nan)
-    sd = np.sqrt(np.maximum(_means(values**2, codes, used) - mean**2, 0) * n / freedom)
+    sd = np.sqrt(np.maximum(square - mean**2, 0) * n / freedom)
     half = stdtrit(freedom, 0.975) * sd / np.sqrt(n)
     return {
         "bin_low": edges[used - 1],
         "bin_high": edges[used],
-        "centre": _means(x, codes, used),
+        "centre": centre,
         "n": n,
         "mean": mean,
         "sd": sd,

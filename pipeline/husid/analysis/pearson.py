@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from husid.analysis.residuals import Codes
+from husid.fitting.result import Z95
 from husid.models.base import Floats
 
 Draws = NDArray[np.float32]
 
-_Z95 = 1.959963984540054
 _BLOCK_BYTES = 32 << 20
 _BLOCK_ROWS = 16_384
 
@@ -30,14 +30,51 @@ class Pearson(NamedTuple):
     variance: NDArray[Any]
 
 
+class _Sums:
+    """The four sums of every pair of columns, as one vector that holds none of them twice.
+
+    Columns with the same gaps, such as neighbouring periods, share a pattern. The sums of 1, x_i
+    and x_i^2 are needed once a pattern, and those of x_i x_j once a pair.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        present, width = np.isfinite(values), values.shape[1]
+        self.centre = values.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
+        gaps = [column.tobytes() for column in np.packbits(present, axis=0).T]
+        self.leaders, pattern = np.unique(list(map(gaps.index, gaps)), return_inverse=True)
+        count, (i, j) = len(self.leaders), np.triu_indices(width)
+        self.triangle, self.split = i * width + j, (count + 2 * width) * count
+        self.size = self.split + len(i)
+
+        self.places = np.empty((4, width, width), dtype=np.intp)
+        rows = np.concatenate([pattern, count + np.arange(2 * width)]).reshape(3, width, 1)
+        self.places[:3] = rows * count + pattern
+        self.places[3, i, j] = self.places[3, j, i] = np.arange(self.split, self.size)
+
+    def fill(self, out: NDArray[Any], values: Floats) -> NDArray[Any]:
+        """Write the sums over these rows to `out`, in its precision."""
+        present = np.isfinite(values)
+        x = np.where(present, values - self.centre, 0).astype(out.dtype, copy=False)
+        ones = present[:, self.leaders].astype(out.dtype)
+        by_pattern = out[: self.split].reshape(-1, len(self.leaders))
+        np.dot(np.hstack([ones, x, x * x]).T, ones, out=by_pattern)
+        # Against a copy, so that NumPy takes the general product and not the slower symmetric one.
+        np.dot(x.T, x.copy()).take(self.triangle, out=out[self.split :], mode="clip")
+        return out
+
+    def unpack(self, sums: NDArray[Any]) -> NDArray[Any]:
+        """As `[..., :, i, j]`: the sums of 1, x_i, x_i^2 and x_i x_j over the rows with both."""
+        matrices: NDArray[Any] = sums.take(self.places, axis=-1)
+        return matrices
+
+
 def pearson(values: Floats, min_pairs: int) -> Pearson:
     """Du & Wang's eq. 13 for each pair; NaN with too few rows or no variation."""
-    centre, width = _centre(values), values.shape[1]
-    sums = np.zeros((4, width, width))
+    layout = _Sums(values)
+    sums = np.zeros(layout.size)
     for start in range(0, len(values), _BLOCK_ROWS):
-        terms = _terms(values[start : start + _BLOCK_ROWS] - centre)
-        sums += _sums(terms, np.empty_like(sums))
-    return _from_sums(sums, min_pairs)
+        sums += layout.fill(np.empty_like(sums), values[start : start + _BLOCK_ROWS])
+    return _from_sums(layout.unpack(sums), min_pairs)
 
 
 def draw_counts(n_clusters: int, draws: int, rng: np.random.Generator) -> Draws:
@@ -50,18 +87,17 @@ def draw_counts(n_clusters: int, draws: int, rng: np.random.Generator) -> Draws:
 
 def resample(values: Floats, clusters: Codes, counts: Draws) -> Pearson:
     """The correlations of each resampling, in single precision: ample for an interval."""
-    centre, width = _centre(values), values.shape[1]
-    order = np.argsort(clusters, kind="stable")
+    layout, order = _Sums(values), np.argsort(clusters, kind="stable")
     ids, starts = np.unique(clusters[order], return_index=True)
     members = np.split(order, starts[1:])
-    block = np.empty((max(1, _BLOCK_BYTES // (16 * width**2)), 4, width, width), dtype=np.float32)
-    sums = np.zeros((len(counts), 4 * width**2), dtype=np.float32)
+    block = np.empty((max(1, _BLOCK_BYTES // (4 * layout.size)), layout.size), dtype=np.float32)
+    sums = np.zeros((len(counts), layout.size), dtype=np.float32)
     for first in range(0, len(ids), len(block)):
         chosen = ids[first : first + len(block)]
         for out, rows in zip(block, members[first : first + len(block)], strict=False):
-            _sums(_terms((values[rows] - centre).astype(np.float32)), out)
-        sums += counts[:, chosen] @ block[: len(chosen)].reshape(len(chosen), -1)
-    return _from_sums(sums.reshape(-1, 4, width, width), min_pairs=3)
+            layout.fill(out, values[rows])
+        sums += counts[:, chosen] @ block[: len(chosen)]
+    return _from_sums(layout.unpack(sums), min_pairs=3)
 
 
 def fisher_interval(rho: Floats, n: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +107,7 @@ def fisher_interval(rho: Floats, n: Floats) -> tuple[Floats, Floats]:
     [0.156, 0.736]
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        z, half = np.arctanh(rho), _Z95 / np.sqrt(n - 3)
+        z, half = np.arctanh(rho), Z95 / np.sqrt(n - 3)
         return np.tanh(z - half), np.tanh(z + half)
 
 
@@ -89,28 +125,6 @@ def percentile_interval(draws: Draws) -> tuple[Floats, Floats]:
         return np.where(valid < 0.9 * len(draws), np.nan, below + (above - below) * (position % 1))
 
     return percentile(0.025), percentile(0.975)
-
-
-def _centre(values: Floats) -> Floats:
-    present = np.isfinite(values)
-    centre: Floats = values.sum(axis=0, where=present) / np.maximum(present.sum(axis=0), 1)
-    return centre
-
-
-def _terms(centred: NDArray[Any]) -> NDArray[Any]:
-    present = np.isfinite(centred)
-    x = np.where(present, centred, 0)
-    return np.hstack([present, x, x * x], dtype=centred.dtype)
-
-
-def _sums(terms: NDArray[Any], out: NDArray[Any]) -> NDArray[Any]:
-    """Fill `out[:, i, j]` with the sums of 1, x_i, x_i^2 and x_i x_j over the rows with both."""
-    width = out.shape[-1]
-    present, x = terms[:, :width], terms[:, width : 2 * width]
-    np.dot(terms.T, present, out=out[:3].reshape(3 * width, width))
-    # Against a copy, so that NumPy takes the general product and not the slower symmetric one.
-    np.dot(x.T, x.copy(), out=out[3])
-    return out
 
 
 def _from_sums(sums: NDArray[Any], min_pairs: int) -> Pearson:

@@ -7,12 +7,12 @@ S falls apart into one dense block for each network of levels that records conne
 """
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
 from husid.fitting.ascent import Codes, Floats
@@ -20,6 +20,7 @@ from husid.fitting.events import SMALLEST_SHARE, level_sums, likely_starts
 from husid.fitting.scoring import Structure
 
 _SMALL_BLOCK = 48
+_SMALL_TRIANGLE = 96
 
 
 class _Design:
@@ -82,6 +83,25 @@ def _networks(a: Codes, b: Codes) -> tuple[Codes, Codes]:
     return np.argsort(np.lexsort((networks, sizes[networks]))), np.array([*edges, count])
 
 
+@lru_cache(maxsize=1)
+def _design_of(events: bytes, stations: bytes) -> _Design:
+    """Neighbouring periods of a spectrum mostly have the same records, and share a design."""
+    return _Design(np.frombuffer(events, np.intp), np.frombuffer(stations, np.intp))
+
+
+def _invert_triangle(lower: Floats) -> None:
+    """Invert in place, by halves: with large products it is nearly twice as fast as dtrtri."""
+    if len(lower) <= _SMALL_TRIANGLE:
+        lower[:] = lapack.dtrtri(lower, lower=True)[0]
+        return
+    half = len(lower) // 2
+    top, corner, bottom = lower[:half, :half], lower[half:, :half], lower[half:, half:]
+    _invert_triangle(top)
+    _invert_triangle(bottom)
+    product = blas.dtrmm(1.0, top, corner, side=1, lower=True)
+    corner[:] = blas.dtrmm(-1.0, bottom, product, lower=True, overwrite_b=True)
+
+
 class CrossedCovariance:
     """V at (tau^2, phi_s2s^2, phi_ss^2)."""
 
@@ -125,7 +145,8 @@ class CrossedCovariance:
         """The diagonals of inv(S) and of N' inv(S) N."""
         design, inverse = self.design, self.cells.copy()
         for block in design.blocks(inverse):
-            lapack.dpotri(block, lower=True, overwrite_c=True)
+            _invert_triangle(block)
+            lapack.dlauum(block, lower=True, overwrite_c=True)
         own = inverse[design.diagonal]
         inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
         return own, 2 * (design.pairs @ inverse)
@@ -160,7 +181,8 @@ def crossed_structure(
     total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
     start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), 0.01 * total)
-    factorise = partial(CrossedCovariance, _Design(events, stations))
+    design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
+    factorise = partial(CrossedCovariance, design)
     return Structure(factorise, likely_starts(factorise, start, events, residuals), low)
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr
 
-Z95 = 1.959964
+Z95 = 1.959963984540054
 
 
 class Estimate(BaseModel):
