@@ -237,6 +237,22 @@ def test_a_fit_is_the_reference_and_is_marked_in_the_ranking(small):
     assert chosen.references["RSD575"]["model"] == "bommer-2009"
 
 
+def test_terms_that_the_records_hardly_separate_are_marked(small, large):
+    assert not large.tables["residual_summary"]["loose"].any()
+    few = small[small.event_id.isin(["E0", "E1", "E2", "E3"])]
+    for partition, said in (("crossed", True), ("model", False)):
+        found = run(few, ims=("PGA",), partition=partition)
+        assert found.tables["residual_summary"]["loose"].all()
+        assert any("hardly separate" in note for note in found.notes) == said
+
+
+def test_an_unknown_mechanism_that_is_taken_as_strike_slip_is_said(small):
+    models = ("afshari-stewart-2016", CB14)
+    found = run(small.assign(mechanism="U"), ims=("PGA", "RSD575"), models=models)
+    (note,) = (note for note in found.notes if "strike-slip" in note)
+    assert note.startswith("PGA: ")
+
+
 def test_another_component_is_used_and_said(small):
     found = run(small.rename(columns={"PGA_rotd50": "PGA_larger"}), **TWO_MODELS)
     summary = found.tables["residual_summary"]

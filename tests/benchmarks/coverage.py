@@ -1,8 +1,6 @@
 """How often each estimator's 95 % intervals cover the parameters that its data were simulated from.
 
-    python -m tests.benchmarks.coverage [REPEATS [CASE ...]]
-
-Pinilla-Ramos's model is slower to fit, and gets a fifth of the repeats.
+python -m tests.benchmarks.coverage [REPEATS [CASE ...]]
 """
 
 import sys
@@ -67,9 +65,9 @@ def coverage(case, repeats):
     return covered, failures
 
 
-def main(repeats=200, *names):
+def main(repeats=50, *names):
+    count = int(repeats)
     for name in names or CASES:
-        count = int(repeats) // (5 if name == "pinilla_ramos" else 1)
         covered, failures = coverage(CASES[name], count)
         pooled = np.concatenate(list(covered.values()))
         print(

@@ -17,7 +17,7 @@ def test_crossed_split_matches_lme4(shared):
     expected = json.loads((folder / "expected.json").read_text())["crossed_partition"]
     table = pd.read_csv(folder / expected["table"])
     split = split_residuals(table.total, table.event_id, table.station_id)
-    assert split.converged
+    assert (split.converged, split.loose) == (True, ())
     assert split.loglik == pytest.approx(expected["loglik"], abs=0.05)
     for name in ("bias", "tau", "phi_s2s", "phi_ss"):
         assert getattr(split, name) == pytest.approx(expected[name], rel=0.01)
@@ -67,6 +67,17 @@ def test_split_is_the_maximum_of_the_dense_likelihood(n_events, n_stations, netw
         np.testing.assert_array_equal(levels.counts, z.sum(axis=0))
 
 
+def test_errors_of_many_levels_are_those_of_the_dense_inverse():
+    rng = np.random.default_rng(0)
+    events, stations = rng.integers(210, size=900), rng.integers(230, size=900)
+    total = rng.normal(size=210)[events] + rng.normal(size=230)[stations] + rng.normal(size=900)
+    split = split_residuals(total, events, stations)
+    z = np.hstack([split.tau * indicators(events), split.phi_s2s * indicators(stations)])
+    shares = np.diag(np.linalg.inv(np.eye(z.shape[1]) + z.T @ z / split.phi_ss**2))
+    found = np.concatenate([split.events.se / split.tau, split.stations.se / split.phi_s2s])
+    np.testing.assert_allclose(found**2, shares)
+
+
 def test_blanks_and_row_order():
     rng = np.random.default_rng(0)
     events, stations = rng.integers(20, size=300), rng.integers(50, size=300)
@@ -90,7 +101,7 @@ def test_a_variance_of_zero_is_reached_and_noted():
     split = split_residuals(total, np.repeat(np.arange(6), 3))
     assert (split.tau, split.converged) == (0, True)
     assert split.phi == pytest.approx(total.std(), rel=1e-3)
-    assert split.notes == ("tau is at its bound of zero.",)
+    assert split.loose == ("tau",)
 
 
 @pytest.mark.parametrize(

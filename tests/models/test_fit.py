@@ -57,6 +57,34 @@ def test_du_wang_second_stage(rng):
     np.testing.assert_allclose(predicted.sigma[table.mag < 5], v["sigma1"])
 
 
+def test_a_depth_term_whose_best_value_is_zero_ends_at_its_bound(rng):
+    def form(rrup, a=0.0, c=0.0, h=5.0):
+        return a + c * np.log(np.hypot(rrup, h))
+
+    table = simulate.design(rng)
+    table["RSD595"] = np.sqrt(table.rrup - 0.9) * np.exp(rng.normal(0, 0.3, len(table)))
+    found = fit(form, table, "RSD595", fixed={"tau": 0})
+    assert (found.converged, found.coefficients["h"].status) == (True, "at_bound")
+    slope = np.polyfit(np.log(table.rrup), np.log(table.RSD595), 1)[0]
+    assert found.values()["c"] == pytest.approx(slope, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("phi_s2s", "crossed", "said"), [(0.25, False, True), (0.25, True, False), (0, False, False)]
+)
+def test_a_fit_says_when_it_ignores_station_terms(rng, phi_s2s, crossed, said):
+    table = simulate.du_wang(rng, simulate.design(rng), phi_s2s=phi_s2s)
+    notes = fit("du-wang-2017", table, "RSD575", crossed=crossed).notes
+    assert any("standard errors are too small" in note for note in notes) == said
+
+
+def test_a_tau_of_zero_is_explained(table):
+    table["RSD595"] = np.exp(np.resize([-1.0, 0.0, 1.0], len(table)))
+    found = fit(lambda mag, a=0.0: a, table, "RSD595")
+    assert found.variance["tau"].status == "at_bound"
+    assert any("rely on sigma only" in note for note in found.notes)
+
+
 def test_what_the_data_cannot_fix_is_held_at_the_published_value(rng):
     design = simulate.design(rng, events=25, each=6, mags=(5.6, 7.4), distances=(1, 140))
     found = fit("du-wang-2017", simulate.du_wang(rng, design), "RSD575")

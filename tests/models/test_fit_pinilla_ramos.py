@@ -59,8 +59,11 @@ def test_the_stored_fit_predicts_like_the_paper(found, table):
     model = fitted_model(Fit.model_validate_json(found.model_dump_json()))
     ours, theirs = model.predict("RSD575", table), PinillaRamos2023().predict("RSD575", table)
     assert (ours.scale, model.in_sample, model.measures) == ("power0.3", True, ("RSD575", "RSD550"))
+    # Sampling error of 60 events: over 50 seeds the worst median is off by 14 +- 8 %, and the
+    # deviation of the normalised residuals is 0.998 +- 0.024.
     np.testing.assert_allclose(ours.median, theirs.median, rtol=0.2)
-    assert np.std((table.RSD575_geomean**0.3 - ours.mean) / ours.sigma) == pytest.approx(1, abs=0.1)
+    normalised = (table.RSD575_geomean**0.3 - ours.mean) / ours.sigma
+    assert np.std(normalised) == pytest.approx(1, abs=3 * 0.024)
     assert model.pga_correlation("RSD575") == pytest.approx(-0.6, abs=0.05)
     ratio = model.predict("RSD550", table).median / ours.median
     known = 0.6 + 0.001 * table.rrup + 0.1 * np.log(table.vs30 / 2000)
@@ -98,7 +101,9 @@ def test_nuts_agrees_with_laplace():
     checks = nuts.details["nuts"]
     assert nuts.converged
     assert min(checks["ess"].values()) > 30
-    # With 30 events a deviation's posterior is skewed, and its mean lies well above its mode.
+    # Laplace gives a mode and NUTS a mean. In a chain of 2,000 draws the modes agree to 0.22
+    # deviations, but tau_path's mean lies 0.44 above. Three Monte Carlo errors of this short
+    # chain add 3 / sqrt(30), which makes one deviation.
     for name in nuts.covariance_names:
         posterior = (nuts.coefficients | nuts.variance)[name]
         assert laplace.values()[name] == pytest.approx(posterior.value, abs=posterior.se), name

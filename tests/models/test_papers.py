@@ -9,6 +9,7 @@ from husid.models.huang_galasso_2019 import HuangGalasso2019
 from husid.models.lee_green_2012 import LeeGreen2012
 from husid.models.pinilla_ramos_2023 import PUBLISHED, PinillaRamos2023
 from husid.models.pinilla_ramos_2023_derived import simulated_sigma
+from tests.fitting import simulate
 
 
 @pytest.mark.parametrize(
@@ -99,11 +100,24 @@ def test_pinilla_ramos_worked_median():
     assert (model.pga_correlation("RSD575"), model.pga_correlation("RSD595")) == (-0.57, None)
 
 
+def test_the_simulated_sigma_is_that_of_plain_draws():
+    scenarios = pd.DataFrame({"mag": [5, 5, 8], "rrup": [10, 190, 10], "vs30": [400, 200, 200]})
+    draws = scenarios.loc[scenarios.index.repeat(50_000)].reset_index(drop=True)
+    draws = draws.assign(event_id=draws.index, station_id=draws.index)
+    durations = simulate.pinilla_ramos(np.random.default_rng(0), draws).RSD575_geomean
+    plain = (durations**0.3).to_numpy().reshape(3, -1).std(axis=1)
+    x = {name: column.to_numpy() for name, column in scenarios.items()}
+    # The error of a deviation of 50,000 long-tailed draws is about 0.5 %.
+    np.testing.assert_allclose(simulated_sigma(PUBLISHED, x, 0), plain, rtol=0.015)
+
+
 def test_simulating_table_1_gives_the_sigma_of_table_2():
     mesh = np.meshgrid([5.0, 6.0, 7.0, 8.0], [10.0, 50, 100, 190], [200.0, 400, 1000])
     x = dict(zip(("mag", "rrup", "vs30"), map(np.ravel, mesh), strict=True))
     printed = PinillaRamos2023().predict("RSD575", pd.DataFrame(x))
-    # Eq. 25 is an additive fit through such a simulation, and misses its corners by up to 0.07.
+    # Eq. 25 is additive: even refitted to this simulation it misses by 5 % (total) and 8 %
+    # (within-event) as root mean square. The paper does not give its grid, and the choice of Vs30
+    # alone moves the mean miss by 3 %. Setting negative draws to zero would miss by 17 %.
     for total, smoothed in ((True, printed.sigma), (False, printed.phi)):
         misses = simulated_sigma(PUBLISHED, x, 0, total) - smoothed
         assert abs(misses.mean()) < 0.05 * smoothed.mean()

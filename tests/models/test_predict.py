@@ -59,6 +59,19 @@ def test_a_stored_fit_predicts_as_it_did_before_it_was_stored(tmp_path):
         predict(path, "RSD575", **SCENARIO)
 
 
+def test_an_unknown_mechanism_is_said_to_be_strike_slip_where_it_is():
+    one = np.eye(1)
+    table = with_measures(layout(20, 30, 300, seed=1), ["RSD595"], one, one, one, seed=1)
+    scenario = {"mag": 6, "rjb": 20, "vs30": 400, "mechanism": ["SS", "U"]}
+    for model in (fit("huang-galasso-2019", table, "RSD595"), "huang-galasso-2019"):
+        found = predict(model, "RSD595", **scenario)
+        assert found["median"][0] == found["median"][1]
+        assert found["in_range"].tolist() == [True, False]
+        assert "strike-slip is assumed (1 of 2" in found.attrs["notes"][0]
+    notes = predict("afshari-stewart-2016", "RSD595", **scenario).attrs["notes"]
+    assert not any("strike-slip" in note for note in notes)
+
+
 def test_conditioning_follows_the_bivariate_normal():
     plain = predict("du-wang-2017", "RSD575", **SCENARIO).iloc[0]
     given = predict("du-wang-2017", "RSD575", given="SA(0.3)", epsilon=2, **SCENARIO).iloc[0]

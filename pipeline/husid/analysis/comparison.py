@@ -15,6 +15,7 @@ from husid.analysis.residuals import Records, Residuals, compute_residuals, root
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
 from husid.models.base import Flags, Floats, Model, Prediction
+from husid.models.inputs import taken_as_strike_slip
 from husid.models.registry import get_model
 from husid.settings.analysis import AnalysisSettings
 
@@ -55,6 +56,7 @@ class _Bound(NamedTuple):
     predict: Callable[[str], Prediction]
     known: dict[str, Flags]
     inside: Flags
+    guessed: Flags
 
 
 def compare(job: Job) -> Comparison:
@@ -65,7 +67,8 @@ def compare(job: Job) -> Comparison:
     def bind(model: Model) -> _Bound:
         scenarios = job.records.scenarios
         known = {name: scenarios[name].notna().to_numpy() for name in model.predictors}
-        return _Bound(model, model.bind(scenarios), known, model.in_range(scenarios))
+        inside, guessed = model.in_range(scenarios), taken_as_strike_slip(model, scenarios)
+        return _Bound(model, model.bind(scenarios), known, inside, guessed)
 
     for task in job.tasks:
         usable = {}
@@ -86,7 +89,7 @@ def _compare_model(
     def note(text: str) -> None:
         result.notes.append((task.im, text))
 
-    model, predict, known, inside = bound
+    model, predict, known, inside, guessed = bound
     present = np.isfinite(task.observed)
     if lacking := [name for name in model.predictors if not known[name][present].any()]:
         cause = next((name for name in ("mag", "rrup", "vs30") if name in lacking), lacking[0])
@@ -121,8 +124,9 @@ def _compare_model(
     if not split.converged:
         note(f"the split of the residuals of {model.name} did not converge")
     for text in split.notes:
-        if "bound" not in text:
-            note(text[0].lower() + text[1:].rstrip("."))
+        note(text[0].lower() + text[1:].rstrip("."))
+    if guessed[rows].any():
+        note("where a model has no term for an unknown mechanism, it is taken as strike-slip")
     result.residuals.append(residuals)
     result.summary.append(
         _summary(residuals, split, job.records)
@@ -173,6 +177,7 @@ def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, 
         "phi_ss": np.nan if split.phi_ss is None else split.phi_ss,
         "sigma": np.hypot(split.tau, split.phi) if n_events > 1 else np.nan,
         "converged": split.converged,
+        "loose": bool(split.loose),
         **diagnostics.normality(residuals.terms(records)["dW_es"], residuals.events.terms),
     }
 

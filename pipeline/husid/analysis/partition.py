@@ -63,6 +63,11 @@ def partition(table: pd.DataFrame, column: str, *, by_station: bool = True) -> P
         raise FitError(
             f"{column} cannot be split: that needs two events or more, one with several records"
         )
+    if split.loose:
+        notes.append(
+            f"These records hardly separate {' and '.join(split.loose)} from the rest of the "
+            "scatter: quite other values fit about as well."
+        )
     terms = {name: getattr(split, name) for name in ("dB_e", "dW_es", "dS2S_s", "dWS_es")}
     return Partition(
         split.bias,

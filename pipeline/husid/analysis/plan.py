@@ -12,7 +12,7 @@ from husid.components import choose_component, measures_in
 from husid.errors import FitError, suggest
 from husid.fitting.result import Fit
 from husid.models.base import Floats, Model
-from husid.models.inputs import numbers
+from husid.models.inputs import beyond_usable_period, numbers
 from husid.models.registry import PUBLISHED, get_model
 from husid.names import column_name, interval_of, parse_measure, sort_measures, try_measure
 from husid.settings.analysis import AnalysisSettings
@@ -164,14 +164,12 @@ def _observed(
     """The measure's values, with NaN for those that cannot be used."""
     values = numbers(table, column_name(im, component))[rows]
     values[~np.isfinite(values) | (values < 0)] = np.nan
-    family, period = parse_measure(im)
-    if family == "SA" and period and np.isfinite(values).any():
-        lowest = numbers(table, "lowest_usable_freq")[rows]
-        unknown = np.isnan(lowest) & np.isfinite(values)
+    if parse_measure(im).family == "SA" and np.isfinite(values).any():
+        unknown = np.isnan(numbers(table, "lowest_usable_freq")[rows]) & np.isfinite(values)
         if unknown.any():
             fate = "kept" if settings.unknown_usable_period == "keep" else "left out"
             notes.append(f"records with no lowest usable frequency are {fate}")
-        values[period * lowest > 1 + 1e-9] = np.nan
+        values[beyond_usable_period(table, im)[rows]] = np.nan
         if settings.unknown_usable_period == "drop":
             values[unknown] = np.nan
         if np.isnan(values).all():

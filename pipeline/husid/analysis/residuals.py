@@ -28,7 +28,10 @@ class Records(NamedTuple):
 
 @dataclass(frozen=True)
 class Residuals:
-    """One model's residuals of one measure. A build holds many, so a term is kept once a level."""
+    """One model's residuals of one measure. A build holds many, so a term is kept once a level.
+
+    They are `loose` if their terms rest on deviations that the records hardly separate.
+    """
 
     model: str
     im: str
@@ -42,6 +45,7 @@ class Residuals:
     phi: float
     events: Levels
     stations: Levels | None
+    loose: bool
 
     @property
     def key(self) -> dict[str, str]:
@@ -95,6 +99,7 @@ def compute_residuals(
         split.phi,
         split.events,
         split.stations,
+        bool(split.loose),
     )
     if partition == "model" and len(split.events.ids) > 1:
         residuals = _by_own_deviations(residuals, model, prediction, records)
@@ -136,4 +141,5 @@ def _by_own_deviations(
         tau=root_mean_square(prediction.tau),
         phi=root_mean_square(prediction.phi),
         events=replace(residuals.events, terms=terms - bias * shrinkage, se=se),
+        loose=False,
     )

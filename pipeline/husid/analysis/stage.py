@@ -33,6 +33,10 @@ from husid.settings.measures import MeasureSettings
 
 METHOD_VERSION = 1
 
+_LOOSE = (
+    "the records hardly separate the terms of the residuals, so tau and the correlations can jump "
+    'between like measures. Published models as references, with partition = "model", avoid that'
+)
 _MOST_JOBS = 8
 # Work is counted in records; a split of however few costs about as much as 5,000 more.
 _WORK_OF_A_SPLIT = 5_000
@@ -87,7 +91,8 @@ def analyse(
     jobs = [Job(tasks, records, settings) for tasks in _share_out(plan.tasks)]
     found = _merge(mapper(compare, jobs, "Residuals"))
     references = _references(found.residuals)
-    notes += _gather(plan.notes + found.notes)
+    loose = [(each.im, _LOOSE) for each in references if each.loose]
+    notes += _gather(plan.notes + found.notes + loose)
     del plan, jobs
 
     labels, frames = _labels(table, rows), found.frames

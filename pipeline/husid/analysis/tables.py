@@ -104,6 +104,7 @@ _SPECS = (
             _spread("model_phi", "Root mean square of the model's own phi, if it has one"),
             _spread("model_sigma", "Root mean square of the model's own total deviation"),
             _flag("converged", "The split reached its maximum likelihood"),
+            _flag("loose", "The records hardly separate tau, phi_s2s or phi_ss from the others"),
             _number("skewness", "Skewness of dW_es"),
             _number("excess_kurtosis", "Excess kurtosis of dW_es"),
             _spread("normality_p", "Jarque-Bera p-value of dW_es; all three need 20 values"),

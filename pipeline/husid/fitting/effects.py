@@ -1,17 +1,24 @@
 """Residuals split into a bias, event terms, station terms and the rest, by maximum likelihood."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import fdtrc
 
 from husid.errors import FitError
 from husid.fitting.ascent import Codes, Floats
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
-from husid.fitting.scoring import maximise
+from husid.fitting.result import Z95
+from husid.fitting.scoring import Solution, maximise
+
+# Peaks of the likelihood that give a term shares of the variance this far apart are rivals.
+_RIVAL_SHARE = 0.1
+_STATION_TEST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,9 @@ class Levels:
 class Split:
     """`total = bias + dB_e + dW_es` and `dW_es = dS2S_s + dWS_es`, one value a record.
 
-    All that concerns stations is None in a split by event alone. `notes` says what the data could
-    not separate. Residuals without any scatter have no `loglik`.
+    All that concerns stations is None in a split by event alone. `notes` says which terms the
+    records cannot have at all, and `loose` names the deviations that they hardly separate from the
+    others. Residuals without any scatter have no `loglik`.
     """
 
     bias: float
@@ -47,6 +55,7 @@ class Split:
     dS2S_s: Floats | None = None
     dWS_es: Floats | None = None
     notes: tuple[str, ...] = ()
+    loose: tuple[str, ...] = ()
 
 
 def level_codes(labels: ArrayLike) -> tuple[Codes, NDArray[Any]]:
@@ -69,6 +78,18 @@ def why_not_crossed(events: Codes, stations: Codes) -> str | None:
     if (first_pair[stations] == pairs).all():
         return "no station recorded more than one event"
     return "all records are from one station" if n_stations == 1 else None
+
+
+def stations_differ(residuals: Floats, events: Codes, stations: Codes) -> bool:
+    """Whether stations recur and have terms of their own, by an F test within events."""
+    if why_not_crossed(events, stations):
+        return False
+    within = residuals - (np.bincount(events, residuals) / np.bincount(events))[events]
+    counts = np.bincount(stations)
+    between = np.sum(np.bincount(stations, within) ** 2 / counts)
+    degrees = len(counts) - 1, len(within) - len(counts)
+    ratio = between / max(within @ within - between, 1e-300) * degrees[1] / degrees[0]
+    return bool(fdtrc(*degrees, ratio) < _STATION_TEST_LEVEL)
 
 
 def split_residuals(
@@ -140,9 +161,6 @@ def split_residuals(
             "dWS_es": spread(within - terms[station_codes]),
         }
     names = ("tau", "phi_s2s", "phi_ss") if by_station else ("tau", "phi")
-    for name, variance in zip(names, np.diag(solution.parameter_covariance), strict=True):
-        if variance == 0:
-            notes.append(f"{name} is at its bound of zero.")
     return Split(
         bias=float(solution.coefficients[0]),
         bias_se=float(np.sqrt(solution.coefficient_covariance[0, 0])),
@@ -154,8 +172,17 @@ def split_residuals(
         dB_e=spread(by_event[0][event_codes]),
         dW_es=spread(within),
         notes=tuple(notes),
+        loose=tuple(compress(names, _loose(solution))),
         **by_station,
     )
+
+
+def _loose(solution: Solution[Any]) -> NDArray[np.bool_]:
+    """Which variances cannot be told from zero, or are far off at a peak that is about as high."""
+    variances, errors = solution.parameters, np.sqrt(np.diag(solution.parameter_covariance))
+    rivalled = np.ptp(solution.peaks, axis=0) > _RIVAL_SHARE * variances.sum()
+    loose: NDArray[np.bool_] = (errors == 0) | (variances < Z95 * errors) | rivalled
+    return loose
 
 
 def _why_not_split(values: Floats, events: Codes) -> str | None:

@@ -11,14 +11,21 @@ from husid.fitting.ascent import Codes, Floats
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
 from husid.fitting.result import Estimate, criteria, held, positive, wald
-from husid.fitting.scoring import Mean, Solution, Structure, independent_rows, jacobian, maximise
+from husid.fitting.scoring import (
+    CHANCE_DEVIANCE,
+    Mean,
+    Solution,
+    Structure,
+    independent_rows,
+    jacobian,
+    maximise,
+)
 from husid.fitting.spatial import Network, spatial_structure
 
 Values = Mapping[str, float]
 
-# Twice the gain in log-likelihood that chance gives one parameter once in twenty times.
-_CHANCE_DEVIANCE = 3.84
 _SPARE_RECORDS = 3
+_LEAST_SHARE_OF_START = 1e-3
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,7 @@ def regress(problem: Problem) -> Regression:
     free = _identifiable(problem, start, wanted)
     if len(problem.response) < len(free) + 2 + _SPARE_RECORDS:
         raise FitError(f"{len(problem.response)} records are too few for {len(free)} coefficients")
+    problem = replace(problem, bounds={**_even_bounds(problem, start, free), **problem.bounds})
 
     names = deviation_names(crossed=problem.stations is not None, spatial=False)
     while True:
@@ -102,7 +110,7 @@ def regress(problem: Problem) -> Regression:
     variance = _deviations(solution, names, problem.fixed)
     if plain and "range_km" not in problem.fixed:
         gain = 2 * (solution.loglik - plain["loglik"])
-        if gain < _CHANCE_DEVIANCE or variance["range_km"].status != "estimated":
+        if gain < CHANCE_DEVIANCE or variance["range_km"].status != "estimated":
             variance["range_km"] = Estimate(
                 value=variance["range_km"].value, status="not_constrained"
             )
@@ -131,10 +139,31 @@ def _mean_of(problem: Problem, values: Values, free: list[str]) -> tuple[Mean, F
     return mean, np.array([values[name] for name in free], dtype=float)
 
 
+def _off_zero(at: Floats) -> Floats:
+    """A coefficient that is zero would hide any other that it multiplies."""
+    return np.where(at == 0, 0.01 * np.sqrt(2 + np.arange(len(at))), at)
+
+
+def _even_bounds(
+    problem: Problem, start: Values, free: list[str]
+) -> dict[str, tuple[float, float]]:
+    """Bounds just above zero for coefficients whose sign has no effect, as of h in hypot(r, h).
+
+    The mean has no slope in them at zero, where scoring would stall short of the maximum.
+    """
+    mean, at = _mean_of(problem, start, free)
+    at = _off_zero(at)
+    plain = mean(at)
+    return {
+        name: (_LEAST_SHARE_OF_START * start[name], np.inf)
+        for name, signs in zip(free, 1 - 2 * np.eye(len(free)), strict=True)
+        if start[name] > 0 and np.array_equal(mean(signs * at), plain)
+    }
+
+
 def _identifiable(problem: Problem, start: Values, wanted: list[str]) -> list[str]:
     mean, at = _mean_of(problem, start, wanted)
-    # A coefficient that is zero would hide any other that it multiplies.
-    at = np.where(at == 0, 0.01 * np.sqrt(2 + np.arange(len(at))), at)
+    at = _off_zero(at)
     rows = np.nan_to_num(jacobian(mean, at, mean(at)), posinf=0, neginf=0)
     return [name for name, keep in zip(wanted, independent_rows(rows), strict=True) if keep]
 

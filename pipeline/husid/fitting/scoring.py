@@ -6,7 +6,7 @@ handed in as a `Structure`, and no N x N matrix is ever formed.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -16,6 +16,9 @@ from husid.errors import FitError
 from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step, reach_of
 
 Mean = Callable[[Floats], Floats]
+
+CHANCE_DEVIANCE = 3.84
+"""Twice the gain in log-likelihood that chance gives one parameter once in twenty times."""
 
 # A step along which the log-likelihood has a slope of g is sqrt(g) standard errors long.
 _GAIN = 1e-6
@@ -52,7 +55,10 @@ class Structure(Generic[Factor]):
 
 @dataclass(frozen=True)
 class Solution(Generic[Factor]):
-    """A maximum. Estimates at a bound have zero rows in their covariance matrix."""
+    """A maximum. Estimates at a bound have zero rows in their covariance matrix.
+
+    `peaks` are the parameters at each maximum that is within chance of this one, itself included.
+    """
 
     coefficients: Floats
     coefficient_covariance: Floats
@@ -62,6 +68,7 @@ class Solution(Generic[Factor]):
     factor: Factor
     loglik: float
     converged: bool
+    peaks: list[Floats]
 
 
 def jacobian(mean: Mean, at: Floats, value: Floats) -> Floats:
@@ -109,7 +116,9 @@ def maximise(
     """Fit `response = mean(coefficients) + error`, with coefficients from `low` to `high`."""
     firsts = np.unique(np.clip(structure.starts, structure.low, structure.high), axis=0)
     peaks = [_climb(response, mean, start, first, structure, low, high) for first in firsts]
-    return max(peaks, key=lambda peak: peak.loglik + _STALLED_GAIN * peak.converged)
+    best = max(peaks, key=lambda peak: peak.loglik + _STALLED_GAIN * peak.converged)
+    likely = [peak for peak in peaks if 2 * (best.loglik - peak.loglik) < CHANCE_DEVIANCE]
+    return replace(best, peaks=[peak.parameters for peak in likely])
 
 
 def _climb(
@@ -180,6 +189,7 @@ def _climb(
         factor,
         loglik,
         converged,
+        [parameters],
     )
 
 

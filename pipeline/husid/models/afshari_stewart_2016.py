@@ -32,6 +32,7 @@ class AfshariStewart2016(Model):
     component = "geomean"
     predictors = ("mag", "rrup", "vs30")
     optional = ("mechanism", "rake", "z1pt0")
+    allows_unknown_mechanism = True
     ranges = MappingProxyType({"mag": (3, 7.9), "rrup": (0, 200), "vs30": (200, 1000)})
 
     def __init__(self, region: Region = "california") -> None:

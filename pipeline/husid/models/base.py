@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -42,8 +43,11 @@ class Prediction:
 
     def positive_quantile(self, probability: float | Floats) -> Floats:
         """A quantile of the values above zero, which is how a cut-off distribution is drawn."""
-        above = 1.0 if self.scale == "ln" else ndtr(self.mean / self.sigma)
-        return self.quantile(-ndtri(above * (1 - probability)))
+        return self.quantile(-ndtri(self._above_zero * (1 - probability)))
+
+    @cached_property
+    def _above_zero(self) -> float | Floats:
+        return 1.0 if self.scale == "ln" else ndtr(self.mean / self.sigma)
 
     def log_density(self, observed: Floats) -> Floats:
         """The log density of ln y among non-zero values, which is comparable across scales."""
@@ -93,7 +97,8 @@ class Model(ABC):
 
     `predictors` must be columns of a scenario table; `optional` ones are used where present.
     `measures` lists families (SA) or whole names (DB(0.05)). A `component` of h1 stands for
-    either single horizontal.
+    either single horizontal. A model that reads the mechanism takes an unknown one as strike-slip,
+    unless it `allows_unknown_mechanism`.
     """
 
     name: str
@@ -104,6 +109,7 @@ class Model(ABC):
     optional: tuple[str, ...] = ()
     ranges: Mapping[str, tuple[float, float]]
     in_sample: bool = False
+    allows_unknown_mechanism: bool = False
 
     def supports(self, im: str) -> bool:
         """Whether the model predicts this measure."""

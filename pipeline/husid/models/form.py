@@ -14,8 +14,7 @@ from husid.fitting.ascent import Codes
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Estimate, Fit
 from husid.models.base import Flags, Floats, Model
-from husid.models.inputs import is_estimated, mechanism_codes, numbers
-from husid.names import parse_measure
+from husid.models.inputs import beyond_usable_period, is_estimated, mechanism_codes, numbers
 from husid.settings.fit import HORIZONTALS, ModelSettings
 
 Values = Mapping[str, float]
@@ -85,12 +84,8 @@ def usable_records(
         "no event_id": table["event_id"].isna().to_numpy(),
         **{f"no {name}": mask for name, mask in missing.items()},
         **(faults or {}),
+        "too short a usable period": beyond_usable_period(table, job.im),
     }
-    family, period = parse_measure(job.im)
-    if family == "SA" and period:
-        found["too short a usable period"] = (
-            numbers(table, "lowest_usable_freq") * period > 1 + 1e-9
-        )
     keep = np.ones(len(table), dtype=bool)
     left_out = []
     for fault, mask in found.items():

@@ -6,14 +6,12 @@
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from husid.columns import MECHANISMS
 from husid.fitting.result import Fit
-from husid.models.base import Flags, Floats
+from husid.models.base import Floats
 from husid.models.coefficients import read_coefficients
 from husid.models.form import Columns, Form, Job, Records, Values, usable_records
-from husid.models.inputs import mechanism_codes
+from husid.models.inputs import unknown_mechanism
 from husid.models.lognormal import Equation, LognormalModel, fit_equation, lognormal_model, report
 
 _PUBLISHED = read_coefficients("huang_galasso_2019")
@@ -47,13 +45,8 @@ EQUATION = Equation(
 )
 
 
-def _unknown_mechanism(table: pd.DataFrame) -> Flags:
-    unknown: Flags = mechanism_codes(table) == MECHANISMS.index("U")
-    return unknown
-
-
 class HuangGalasso2019(LognormalModel):
-    """Either published fit. An unknown mechanism is taken as strike-slip, and is out of range."""
+    """Either published fit."""
 
     name = "huang-galasso-2019"
     citation = "Huang & Galasso (2019)"
@@ -65,12 +58,9 @@ class HuangGalasso2019(LognormalModel):
         if not spatial:
             self.name = f"{self.name}-nonspatial"
 
-    def in_range(self, scenarios: pd.DataFrame) -> Flags:
-        return super().in_range(scenarios) & ~_unknown_mechanism(scenarios)
-
 
 def _records(job: Job) -> Records:
-    return usable_records(job, {"no mechanism": _unknown_mechanism(job.table)})
+    return usable_records(job, {"no mechanism": unknown_mechanism(job.table)})
 
 
 def _estimate(job: Job) -> Fit:

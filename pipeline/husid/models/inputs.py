@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from husid.columns import MECHANISMS, estimated_flag
-from husid.models.base import Flags, Floats
+from husid.models.base import Flags, Floats, Model
+from husid.names import parse_measure
 from husid.settings.fit import ModelSettings
 
 SITE_COLUMNS = ("vs30", "site_class", "geomatrix")
@@ -39,6 +40,14 @@ def measured(scenarios: pd.DataFrame, name: str) -> Floats:
     return np.where(is_estimated(scenarios, name), np.nan, numbers(scenarios, name))
 
 
+def beyond_usable_period(table: pd.DataFrame, im: str) -> Flags:
+    """Where `im` is an SA at a period longer than 1 / `lowest_usable_freq`."""
+    family, period = parse_measure(im)
+    if family != "SA" or not period:
+        return np.zeros(len(table), dtype=bool)
+    return numbers(table, "lowest_usable_freq") * period > 1 + 1e-9
+
+
 def mechanism_codes(scenarios: pd.DataFrame) -> NDArray[np.intp]:
     """Each row's index in `MECHANISMS`: as stated, else from the rake, else unknown.
 
@@ -59,6 +68,18 @@ def mechanism_codes(scenarios: pd.DataFrame) -> NDArray[np.intp]:
         MECHANISMS.index("SS"),
     )
     return codes
+
+
+def unknown_mechanism(scenarios: pd.DataFrame) -> Flags:
+    """Where neither a mechanism nor a rake is given."""
+    unknown: Flags = mechanism_codes(scenarios) == MECHANISMS.index("U")
+    return unknown
+
+
+def taken_as_strike_slip(model: Model, scenarios: pd.DataFrame) -> Flags:
+    """Where the model needs a mechanism, and has none."""
+    reads = "mechanism" in (*model.predictors, *model.optional)
+    return unknown_mechanism(scenarios) & (reads and not model.allows_unknown_mechanism)
 
 
 def by_mechanism(codes: NDArray[np.intp], values: Mapping[str, float]) -> Floats:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from husid.errors import FitError
 from husid.fitting.ascent import Codes
-from husid.fitting.effects import level_codes, why_not_crossed
+from husid.fitting.effects import level_codes, stations_differ, why_not_crossed
 from husid.fitting.regression import Problem, Regression, deviation_names, regress
 from husid.fitting.result import Fit, criteria
 from husid.fitting.spatial import networks, spatial_event_terms
-from husid.models.base import Floats, Model, Prediction
+from husid.models.base import Flags, Floats, Model, Prediction
 from husid.models.form import (
     Columns,
     Job,
@@ -25,7 +25,7 @@ from husid.models.form import (
     make_fit,
     read_columns,
 )
-from husid.models.inputs import numbers
+from husid.models.inputs import numbers, taken_as_strike_slip
 from husid.settings.fit import ModelSettings
 
 
@@ -49,6 +49,7 @@ class Equation:
     base: float = math.e
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     se_limits: Values = field(default_factory=dict)
+    allows_unknown_mechanism: bool = False
 
     def parameters(self, settings: ModelSettings) -> Collection[str]:
         """All that a fit with these settings can hold fixed."""
@@ -62,6 +63,7 @@ class LognormalModel(Model):
     def __init__(self, equation: Equation, coefficients: Mapping[str, Values]) -> None:
         self.equation, self.coefficients = equation, coefficients
         self.measures, self.predictors = tuple(coefficients), equation.predictors
+        self.allows_unknown_mechanism = equation.allows_unknown_mechanism
 
     def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:
         c = self.coefficients[im]
@@ -73,6 +75,10 @@ class LognormalModel(Model):
             mean = self.equation.median(c, x) * to_ln
         tau, phi = (part * to_ln for part in self.equation.deviations(c, x))
         return Prediction(np.where(np.isfinite(mean), mean, np.nan), np.hypot(tau, phi), tau, phi)
+
+    def in_range(self, scenarios: pd.DataFrame) -> Flags:
+        """An unknown mechanism is out of range where the fit had to leave such records out."""
+        return super().in_range(scenarios) & ~taken_as_strike_slip(self, scenarios)
 
 
 class SpatialModel(LognormalModel):
@@ -150,6 +156,15 @@ def fit_equation(
         notes.append(
             "The range is not constrained by these stations: spatial correlation raises the "
             f"log-likelihood by {gain:.2f}."
+        )
+    if found.variance["tau"].status == "at_bound":
+        notes.append(
+            "tau is zero because these records do not separate it from phi: rely on sigma only."
+        )
+    if not settings.crossed and stations_differ(found.residuals, records.events, records.stations):
+        notes.append(
+            "Stations recur and have terms of their own, so the standard errors are too small, "
+            "most of all for site terms. A crossed fit allows for that."
         )
     return found, notes
 

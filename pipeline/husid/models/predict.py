@@ -9,7 +9,14 @@ import pandas as pd
 from husid.errors import UsageError, suggest
 from husid.models.base import Floats, Model, Prediction
 from husid.models.correlations import require_correlation
-from husid.models.inputs import ROCK_VS30, is_estimated, numbers, stated_soil
+from husid.models.inputs import (
+    ROCK_VS30,
+    is_estimated,
+    numbers,
+    stated_soil,
+    taken_as_strike_slip,
+    unknown_mechanism,
+)
 from husid.models.registry import ModelLike, get_model, in_region, regional_variants
 from husid.models.scenarios import complete_scenarios, gather_scenarios
 from husid.names import parse_measure, unit_of
@@ -46,7 +53,7 @@ def predict(
     table = complete_scenarios(model, gather_scenarios(model, scenarios, predictors))
     if table.empty:
         raise UsageError("There are no scenarios. Give a table with at least one row.")
-    if "epsilon" not in table if given else predictors.get("epsilon") is not None:
+    if (given and "epsilon" not in table) or (not given and predictors.get("epsilon") is not None):
         raise UsageError("Conditioning needs both the given measure and its epsilon.")
     rho = None if given is None else _correlation(model, im, str(parse_measure(given)), correlation)
     if rho is None and correlation is not None:
@@ -138,9 +145,12 @@ def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: obje
         values = [f"{name} = {table[name].iloc[0]:.4g}" for name in estimated]
         shown = ", ".join(values if len(table) == 1 else estimated)
         notes.append(f"Estimated where not given (Kaklamanos et al. 2011): {shown}.")
-    made = result["median"].notna()
+    made, guessed = result["median"].notna(), taken_as_strike_slip(model, table)
     concerns = {
-        "The mechanism is taken as unknown": (table["mechanism"] == "U") & ("mechanism" in inputs),
+        "With no mechanism or rake, strike-slip is assumed": guessed,
+        "The mechanism is taken as unknown": (
+            unknown_mechanism(table) & ~guessed & ("mechanism" in inputs)
+        ),
         f"With no site class, rock is a Vs30 of {ROCK_VS30:g} m/s or more": (
             np.isnan(stated_soil(table)) & ("site_class" in inputs)
         ),
@@ -165,4 +175,6 @@ def _limits(model: Model, table: pd.DataFrame) -> str:
         for name, (low, high) in model.ranges.items()
         if ((numbers(table, name) < low) | (numbers(table, name) > high)).any()
     ]
+    if (taken_as_strike_slip(model, table) & ~model.in_range(table[["mechanism"]])).any():
+        passed.append("a known mechanism")
     return f": {', '.join(passed)}" if passed else ""

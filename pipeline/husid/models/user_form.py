@@ -127,7 +127,8 @@ def user_form(origin: Source | Callable[..., Any]) -> Form:
         )
     if taken := [coefficient for coefficient in start if coefficient in _RESERVED]:
         raise UsageError(f"The form {name} must rename {taken[0]}, which names a deviation.")
-    equation = Equation(predictors, tuple(start), partial(_median, origin, tuple(start)))
+    median = partial(_median, origin, tuple(start))
+    equation = Equation(predictors, tuple(start), median, allows_unknown_mechanism=True)
     return Form(
         name=name,
         ims=(),
