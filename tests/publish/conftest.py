@@ -8,6 +8,7 @@ from husid.synthetic.database import draw_database
 
 FORMULA = '=HYPERLINK("x")'
 MARKUP = "<script>alert('$x$')</script>"
+ODD = "<i>\"'&,--$x_$ \\é"
 FORM = '''
 import numpy as np
 
@@ -36,12 +37,15 @@ def awkward(tmp_path_factory):
     (folder / "form.py").write_text(FORM)
     drawn = draw_database(500, seed=4)
     table = drawn[[*COLUMNS.split(), "sta_lat", "sta_lon"]].assign(
+        record_id="+" + drawn.record_id + ODD,
+        event_id="=" + drawn.event_id + ODD,
+        station_id="@" + drawn.station_id + ODD,
         event_name=FORMULA,
         station_name=MARKUP,
         RSD595_rotd50=drawn.RSD595,
         RSD550_rotd50=0.6 * drawn.RSD575,
         RSD575_rotd50=drawn.RSD575,
-        **{"@cmd": np.arange(500) / 7},
+        **{"@cmd": np.arange(500) / 7, f"={MARKUP}": "-2+3"},
     )
     table.head(1).to_csv(folder / "data" / "table.csv", index=False)
     run(folder, analysis={"models": []})
@@ -54,6 +58,7 @@ def awkward(tmp_path_factory):
         {"form": "pinilla-ramos-2023"},
     ]
     where = {"mag": {"min": 4}, "station_name": {"values": [MARKUP]}}
+    where[f"={MARKUP}"] = {"values": ["-2+3"]}
     return run(folder, fit={"models": models}, selection={"where": where})
 
 

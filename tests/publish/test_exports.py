@@ -9,6 +9,7 @@ import xarray as xr
 
 from husid.errors import HusidError, UsageError
 from husid.publish.exports.targets import export
+from tests.publish.conftest import ODD
 
 
 def read(path, **options):
@@ -35,9 +36,14 @@ def test_csv_keeps_every_digit_and_describes_every_column(simulated, tmp_path):
 def test_no_cell_is_a_formula(awkward, tmp_path, target):
     for name in export(awkward, target, tmp_path).files:
         with open(tmp_path / name, newline="", encoding="utf-8") as stream:
-            assert not any(
-                cell.startswith(("=", "@")) for row in csv.reader(stream) for cell in row
-            )
+            cells = {cell for row in csv.reader(stream) for cell in row}
+        assert not any(cell.startswith(("=", "@", "+", "-2+")) for cell in cells)
+
+
+def test_odd_ids_survive_netcdf(awkward, tmp_path):
+    export(awkward, "netcdf", tmp_path)
+    records = xr.load_dataset(tmp_path / "measures.nc").record.values.tolist()
+    assert records[0] == f"+RSN900001{ODD}"
 
 
 def test_netcdf_equals_the_zarr_stores(simulated, tmp_path):
@@ -65,7 +71,7 @@ def test_egsim_has_its_names_and_only_usable_spectra(simulated, tmp_path):
 
 def test_egsim_leaves_out_excluded_records(awkward, tmp_path):
     export(awkward, "egsim", tmp_path)
-    selected = awkward.flatfile.query("selected").record_id
+    selected = "'" + awkward.flatfile.query("selected").record_id
     assert list(read(tmp_path / "flatfile.csv").record_id) == list(selected)
 
 

@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 import pytest
 
 from husid.publish import style
-from husid.publish.figures.catalogue import FIGURES
+from husid.publish.figures.catalogue import FIGURES, draw
+from husid.publish.places import without_folders
 
 
 class Page(HTMLParser):
@@ -76,11 +77,34 @@ def test_names_stay_text(pages):
     assert "<script>alert" in page.text
 
 
+def test_the_builders_folders_are_not_shown(pages, tmp_path_factory):
+    assert not any(str(tmp_path_factory.getbasetemp()) in page.html for page in pages.values())
+    assert "data/<b>notes<b>.AT2" in pages["awkward"].text
+    assert '"form.py:median"' in pages["awkward"].text
+
+
+def test_sources_of_one_name_are_told_apart():
+    sources = ["/me/a/data", "/me/b/data/", "/peer", "s3://bucket/esm"]
+    hide = without_folders({"inputs": {"sources": sources, "code": {}}})
+    text = "/me/a/data/x repeats /me/b/data/peer/x, /peer/y and s3://bucket/esm/z"
+    assert hide(text) == "a/data/x repeats b/data/peer/x, peer/y and esm/z"
+    others = ["/else/where/t.csv: in m/s2", "C:\\me\\out", "s3://bucket/out"]
+    assert hide(others) == ["t.csv: in m/s2", "out", "out"]
+
+
+def test_the_matrix_is_labelled_at_round_periods(simulated):
+    labels = {
+        text.get_text() for text in draw(simulated, "matrix").figure.axes[0].get_yticklabels()
+    }
+    assert {"PGA", "D5-75", "SA(0.1)", "SA(0.2)", "SA(1.0)", "SA(5.0)"} <= labels
+
+
 @pytest.mark.parametrize("name", [name for name in FIGURES if name != "montecarlo"])
 def test_no_label_is_cut_off_and_no_panel_is_empty(simulated, name):
     with style.house_style():
-        figure = FIGURES[name](simulated).figure
+        figure = draw(simulated, name).figure
         drawn = figure.get_tightbbox()
     assert figure.bbox_inches.padded(0.01).contains(*drawn.min)
     assert figure.bbox_inches.padded(0.01).contains(*drawn.max)
     assert all(axes.has_data() for axes in figure.axes)
+    assert "Simulated data" in [text.get_text() for text in figure.texts]

@@ -105,6 +105,23 @@ def test_the_pipeline_measures_the_drawn_durations(simulated_data, release):
         assert error.abs().max() < 0.02
 
 
+@pytest.mark.parametrize("im", IMS)
+def test_the_pipeline_recovers_the_known_model_from_waveforms(simulated_data, release, im):
+    truth = json.loads((simulated_data / "truth.json").read_text())
+    known, fit = truth["models"][im], release.models[f"du-wang-2017_{im}"]
+    assert set(release.flatfile.measures_source) == {"computed"}
+    values = known["coefficients"] | {name: known["variance"][name] for name in ("tau", "phi")}
+    found = fit.coefficients | fit.variance
+    free = [name for name in values if found[name].status == "estimated"]
+    assert {"c1", "c2", "c3", "c4", "c6", "c7", "tau", "phi"} <= set(free)
+    # Sampling error is all that is left: the drawn durations themselves give the same fit.
+    drawn = husid.fit("du-wang-2017", draw_database(truth["records"], truth["seed"]), im)
+    for name in free:
+        assert abs(found[name].value - values[name]) < 3 * found[name].se, name
+        exact = (drawn.coefficients | drawn.variance)[name].value
+        assert abs(found[name].value - exact) < 0.05 * found[name].se, name
+
+
 def test_amplitudes_and_lengths_are_realistic(release):
     summary = release.table("residual_summary").query("model == 'campbell-bozorgnia-2014'")
     summary = summary.set_index("im").loc[["PGA", "PGV", "SA(0.2)", "SA(1.0)"]]

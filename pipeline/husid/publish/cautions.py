@@ -37,7 +37,7 @@ def cautions(release: Release) -> Iterator[Caution]:
         yield Caution("Simulated data", f"{text} Use no number here for design.")
     if counts["rejected"]:
         text = f"{counts['rejected']:,} of {counts['files']:,} files could not be used."
-        yield Caution("Rejected files", f"{text} The last section says why.")
+        yield Caution("Rejected files", f"{text} Provenance, at the end, says why.")
     if provider := (table.selected & (table.measures_source == "provider")).sum():
         text = f"{provider:,} of {counts['selected']:,} selected records have no waveforms"
         yield Caution("Provider's measures", f"{text}, so their measures are the provider's.")

@@ -1,7 +1,6 @@
 """report.html: one file that works offline and says what a release holds."""
 
 import json
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,14 +11,24 @@ from husid.names import sort_measures
 from husid.parallel import Mapper, serial
 from husid.publish import style
 from husid.publish.cautions import cautions
-from husid.publish.figures.catalogue import FIGURES
+from husid.publish.figures.catalogue import FIGURES, draw
 from husid.publish.figures.chart import NoDataError, main_measures
+from husid.publish.places import without_folders
 from husid.publish.templating import render
 from husid.store.release import Release
 
 _MOST_FITS = 6
 _MOST_REJECTED = 20
 _MOST_SHIFTS = 5
+_DEVIATIONS = {
+    "tau": "between events",
+    "phi": "within events",
+    "sigma": "total",
+    "phi_s2s": "site to site",
+    "phi_ss": "single-station",
+    "phi_c": "between the two horizontals",
+    "sigma_arb1": "total for an arbitrary horizontal",
+}
 
 
 class Drawn(NamedTuple):
@@ -42,17 +51,24 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
     ranking = ranking[ranking.groupby(["im", "component"]).model.transform("size") > 1]
     order = [*main, *sort_measures(fit.im for fit in release.models.values())]
     fits = sorted(release.models.values(), key=lambda fit: order.index(fit.im))
+    shown = fits[:_MOST_FITS]
+    hide = without_folders(release.manifest)
+    manifest = hide(release.manifest)
     return render(
         "report.html.jinja",
-        manifest=release.manifest,
-        sources=[PurePath(source).name for source in release.manifest["inputs"]["sources"]],
-        diff=release.diff,
+        manifest=manifest,
+        diff=hide(release.diff),
         shifts=_largest_shifts(release),
-        settings=json.dumps(release.manifest["settings"], indent=1, ensure_ascii=False),
-        cautions=list(cautions(release)),
+        settings=json.dumps(manifest["settings"], indent=1, ensure_ascii=False),
+        cautions=hide([caution._asdict() for caution in cautions(release)]),
         funnel=_funnel(release),
-        rejected=release.table("rejected").head(_MOST_REJECTED).to_dict("records"),
-        fits=[(fit, _parameters(fit)) for fit in fits[:_MOST_FITS]],
+        rejected=hide(_rows(release.table("rejected").head(_MOST_REJECTED))),
+        fits=[(fit, _parameters(fit)) for fit in shown],
+        deviations={
+            name.removesuffix("1"): meaning
+            for name, meaning in _DEVIATIONS.items()
+            if any(name in fit.variance for fit in shown)
+        },
         more_fits=len(fits[_MOST_FITS:]),
         splits=_rows(summary[summary.im.isin(main)]),
         repairs=_repairs(release),
@@ -61,6 +77,7 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         ],
         figures=figures,
         label=style.measure_label,
+        component=style.component_label,
     )
 
 
@@ -68,7 +85,7 @@ def _draw(job: tuple[Release, str]) -> Drawn:
     release, name = job
     try:
         with style.house_style():
-            chart = FIGURES[name](release)
+            chart = draw(release, name)
             return Drawn(Markup(style.inline_svg(chart.figure, name)), chart.caption)
     except NoDataError as reason:
         return Drawn(Markup(), str(reason))

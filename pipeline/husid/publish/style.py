@@ -6,7 +6,9 @@ out is most of what Matplotlib spends on a figure.
 
 import io
 import re
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,9 +37,20 @@ PREDICTOR_LABELS = {
     "vs30": "Vs30 (m/s)",
 }
 
+_COMPONENT_LABELS = {
+    "h1": "H1",
+    "h2": "H2",
+    "v": "vertical",
+    "geomean": "geometric mean",
+    "larger": "larger horizontal",
+    "horizontals": "each horizontal",
+    "unstated": "component not stated",
+}
+
 WIDTH = 10.0
 """Of every figure, in inches."""
 
+_DRAWING = threading.RLock()
 _MOST_VECTOR_POINTS = 600
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
@@ -67,15 +80,19 @@ _SETTINGS: dict[Any, Any] = {
     "lines.markersize": 4,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "legend.handlelength": 3,
     "savefig.dpi": 160,
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
 }
 
 
-def house_style() -> AbstractContextManager[None]:
+@contextmanager
+def house_style() -> Iterator[None]:
     """Draw and save figures inside this, whatever the user's own Matplotlib settings."""
-    return matplotlib.style.context(["default", _SETTINGS])
+    # Those settings are global, and a Dask worker may have several threads.
+    with _DRAWING, matplotlib.style.context(["default", _SETTINGS]):
+        yield
 
 
 def panels(
@@ -157,6 +174,15 @@ def measure_label(im: str) -> str:
     """
     interval = interval_of(im)
     return f"D{interval[0]}-{interval[1]}" if interval else im
+
+
+def component_label(component: str) -> str:
+    """A component in words.
+
+    >>> component_label("larger"), component_label("rotd50")
+    ('larger horizontal', 'RotD50')
+    """
+    return _COMPONENT_LABELS.get(component, component.replace("rotd", "RotD"))
 
 
 def measure_axis(im: str) -> str:

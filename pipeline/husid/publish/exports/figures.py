@@ -3,7 +3,7 @@
 from husid.errors import HusidError
 from husid.publish import style
 from husid.publish.exports.request import Request
-from husid.publish.figures.catalogue import FIGURES
+from husid.publish.figures.catalogue import FIGURES, draw
 from husid.publish.figures.chart import NoDataError
 
 
@@ -11,9 +11,9 @@ def write(request: Request) -> None:
     """A PDF and an SVG of each figure, and captions.txt."""
     captions = []
     with style.house_style():
-        for name, draw in FIGURES.items():
+        for name in FIGURES:
             try:
-                chart = draw(request.release)
+                chart = draw(request.release, name)
             except NoDataError as reason:
                 request.notes.append(f"No {name} figure. {reason}")
                 continue

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from husid.publish import style
 from husid.publish.figures import correlations, coverage, ranking, residuals, scaling
 from husid.publish.figures.chart import Chart
 from husid.store.release import Release
@@ -18,3 +19,12 @@ FIGURES: dict[str, Callable[[Release], Chart]] = {
     "montecarlo": correlations.monte_carlo,
     "ranking": ranking.model_ranking,
 }
+
+
+def draw(release: Release, name: str) -> Chart:
+    """One figure. It says if its data are simulated, as it may be saved without its caption."""
+    chart = FIGURES[name](release)
+    if release.manifest["simulated"]:
+        margin = 0.04 / chart.figure.get_figheight()
+        chart.figure.text(0.005, margin, "Simulated data", color=style.GREY, va="bottom")
+    return chart

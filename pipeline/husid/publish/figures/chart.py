@@ -1,11 +1,14 @@
 """A figure with its caption, and the choice of the measures that figures show."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from husid.names import sort_measures, unit_of
+from husid.models.base import Floats
+from husid.names import parse_measure, sort_measures, unit_of
 from husid.store.release import Release
 
 _MOST_MEASURES = 3
@@ -43,14 +46,25 @@ def why_no_residuals(release: Release) -> str:
 def main_measures(release: Release, *, extra: tuple[str, ...] = ()) -> list[str]:
     """The few measures that a study is about: the fitted ones, and durations first.
 
-    Those of `extra` that have residuals follow.
+    Those of `extra` that have residuals follow, an SA at the nearest period that has.
     """
     have = sort_measures(reference_sets(release).im)
     fitted = [im for im in have if any(fit.im == im for fit in release.models.values())]
     durations = [im for im in have if unit_of(im) == "s"]
     main = [im for im in fitted if im in durations] or fitted or durations[:2] or have[:1]
-    chosen = [*main[:_MOST_MEASURES], *(im for im in extra if im in have)]
-    return list(dict.fromkeys(chosen))
+    chosen = [*main[:_MOST_MEASURES], *(_nearest(im, have) for im in extra)]
+    return [im for im in dict.fromkeys(chosen) if im in have]
+
+
+def periods_of(ims: Iterable[str]) -> Floats:
+    """The period of each SA, and NaN for any other measure."""
+    measures = map(parse_measure, ims)
+    return np.array([m.argument if m.family == "SA" else None for m in measures], dtype=float)
+
+
+def _nearest(im: str, ims: list[str]) -> str:
+    apart = np.abs(np.log(periods_of(ims) / periods_of([im])))
+    return im if np.isnan(apart).all() else ims[np.nanargmin(apart)]
 
 
 def rows_of(release: Release, table: str, chosen: pd.Series, columns: list[str]) -> pd.DataFrame:

@@ -5,21 +5,28 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from husid.names import parse_measure, sort_measures
+from husid.models.base import Floats
+from husid.names import sort_measures
 from husid.publish import style
-from husid.publish.figures.chart import Chart, NoDataError, main_measures, reference_sets
+from husid.publish.figures.chart import (
+    Chart,
+    NoDataError,
+    main_measures,
+    periods_of,
+    reference_sets,
+)
 from husid.publish.montecarlo_plot import montecarlo_figure
 from husid.store.release import Release
 
 _TOTAL = ("term", "==", "total")
-_MOST_PERIOD_LABELS = 9
+_ROUND_PERIODS = np.outer([0.01, 0.1, 1, 10], [1, 2, 5]).ravel()
+_LABELS_THAT_FIT = 30
 
 
 def _with_period(pairs: pd.DataFrame) -> pd.DataFrame:
     """The rows whose second measure is SA, in order of its period."""
     pairs = pairs[pairs.im_2.str.startswith("SA(")].dropna(subset="rho")
-    periods = [parse_measure(im).argument for im in pairs.im_2]
-    return pairs.assign(period=np.array(periods, dtype=float)).sort_values("period")
+    return pairs.assign(period=periods_of(pairs.im_2)).sort_values("period")
 
 
 def correlation_with_sa(release: Release) -> Chart:
@@ -81,11 +88,11 @@ def correlation_matrix(release: Release) -> Chart:
     np.fill_diagonal(values, 1)
 
     # A hundred periods would squeeze the other measures out, so those get wider cells.
-    spectral = np.array([im.startswith("SA(") for im in ims])
+    periods = periods_of(ims)
+    spectral = ~np.isnan(periods)
     widths = np.where(spectral, 1, max(1, spectral.sum() // 18))
     centres = np.cumsum(widths) - (widths + 1) / 2
-    step = max(1, -(-spectral.sum() // _MOST_PERIOD_LABELS))
-    labelled = [*np.flatnonzero(~spectral), *np.flatnonzero(spectral)[step // 2 :: step]]
+    labelled = _labelled(periods, centres, widths.sum() / _LABELS_THAT_FIT)
     labels = [style.measure_label(ims[index]) for index in labelled]
 
     figure = Figure(figsize=(style.WIDTH, 6.0))
@@ -99,8 +106,21 @@ def correlation_matrix(release: Release) -> Chart:
     figure.colorbar(image, bar, label="Correlation", ticks=[-1, -0.5, 0, 0.5, 1])
     caption = f"Correlations of the total residuals of {len(ims)} measures, before any repair."
     if np.isnan(values).any():
-        caption += " Grey pairs have too few records in common."
+        caption += " Grey pairs have too few records or events in common."
     return Chart(figure, caption + " Periods are in s.")
+
+
+def _labelled(periods: Floats, centres: Floats, room: float) -> list[int]:
+    """The rows to label: all but SA, and all periods or the round ones that there is room for."""
+    spectral = np.flatnonzero(~np.isnan(periods))
+    if room <= 1 or not len(spectral):
+        return list(range(len(periods)))
+    labelled = np.flatnonzero(np.isnan(periods)).tolist()
+    for period in _ROUND_PERIODS:
+        row = spectral[np.abs(np.log(periods[spectral] / period)).argmin()]
+        if (np.abs(centres[labelled] - centres[row]) >= 0.7 * room).all():
+            labelled.append(row)
+    return labelled
 
 
 def semivariograms(release: Release) -> Chart:

@@ -14,6 +14,7 @@ _TERMS = {"dB_e": "δB", "dW_es": "δW", "dS2S_s": "δS2S", "total": "Total"}
 _BINS = ["term", "predictor", "centre", "mean", "ci_low", "ci_high", "n"]
 _LEAST_IN_A_BIN = 4
 _MOST_QUANTILES = 150
+_SHARE_AT_THE_EDGE = 0.001
 
 
 def residual_trends(release: Release) -> Chart:
@@ -50,7 +51,8 @@ def residual_trends(release: Release) -> Chart:
         figure,
         "Between-event (δB), within-event (δW) and site-to-site (δS2S) terms, after the bias is "
         "removed. An event term is drawn once an event and a site term once a station; total "
-        "residuals stand in where the data give no event terms. On the right, normal terms would "
+        "residuals stand in where the data give no event terms. The most extreme one in a "
+        "thousand are drawn at the edge. On the right, where none is moved, normal terms would "
         "follow the line.",
     )
 
@@ -62,17 +64,19 @@ def _trend(axes: Axes, points: pd.DataFrame, term: str, predictor: str, bins: pd
         axes.text(0.5, 0.5, f"No record has {predictor}", ha="center", transform=axes.transAxes)
         return
     x = points[predictor] if predictor == "mag" else points[predictor].clip(lower=0.1)
-    style.dots(axes, x, points[term])
-    axes.axhline(0, color=style.INK, linewidth=0.7)
     bins = bins[(bins.term == term) & (bins.predictor == predictor) & (bins.n >= _LEAST_IN_A_BIN)]
+    # Among thousands, a few wild records would flatten every trend.
+    bulk = points[term].abs().quantile(1 - _SHARE_AT_THE_EDGE, interpolation="higher")
+    reach = np.nanmax(np.abs([0.1, bulk, *bins.ci_low, *bins.ci_high]))
+    style.dots(axes, x, points[term].clip(-reach, reach))
+    axes.axhline(0, color=style.INK, linewidth=0.7)
     if len(bins):
         axes.vlines(bins.centre, bins.ci_low, bins.ci_high, color=style.RED, zorder=3)
         label = "Bin mean and 95 % interval"
         axes.plot(bins.centre, bins["mean"], "D", color=style.RED, markersize=3.2, label=label)
     if predictor != "mag":
         style.log_axis(axes, "x", x)
-    reach = 1.08 * np.nanmax(np.abs([0.1, points[term].abs().max(), *bins.ci_low, *bins.ci_high]))
-    axes.set_ylim(-reach, reach)
+    axes.set_ylim(-1.08 * reach, 1.08 * reach)
 
 
 def _quantiles(axes: Axes, terms: pd.Series, label: str, colour: str, marker: str) -> None:
@@ -96,10 +100,10 @@ def sigma_by_magnitude(release: Release) -> Chart:
     if not binned:
         raise NoDataError("Fewer than two magnitude bins have enough records for a deviation.")
     figure, (row,) = style.panels(1, len(binned), 2.7, legend_rows=1)
-    looks = ((style.INK, "o"), (style.BLUE, "s"), (style.RED, "^"))
+    looks = ((style.INK, "o", 6.5), (style.BLUE, "s", 3.5), (style.RED, "^", 4))
     for axes, (im, bins) in zip(row, binned.items(), strict=True):
-        for (name, label), (colour, marker) in zip(names.items(), looks, strict=True):
-            axes.plot(bins.centre, bins[name], marker=marker, color=colour, label=label)
+        for (name, label), (colour, marker, size) in zip(names.items(), looks, strict=True):
+            axes.plot(bins.centre, bins[name], marker=marker, ms=size, color=colour, label=label)
             axes.plot(bins.centre, bins[f"model_{name}"], "--", color=colour, linewidth=0.9)
         axes.plot([], [], "--", color=style.GREY, label="The model's own")
         axes.set(

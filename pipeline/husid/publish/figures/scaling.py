@@ -39,9 +39,9 @@ def median_scaling(release: Release) -> Chart:
     summary = release.table("residual_summary", ["model", "im"])
     names = {im: list(summary.model[summary.im == im].unique()) for im in observed}
     published = sorted({n for each in names.values() for n in each} - release.models.keys())
-    entries = len({n for each in names.values() for n in each})
+    fitted = sorted({_label(n, im) for im in names for n in names[im] if n in release.models})
     figure, grid = style.panels(
-        len(observed), len(mags) + 1, 2.5, legend_rows=-(-entries // 3), left=0.62
+        len(observed), len(mags) + 1, 2.5, legend_rows=-(-len(fitted + published) // 3), left=0.62
     )
     for row, (im, records) in zip(grid, observed.items(), strict=True):
         models = [get_model(release.models.get(name, name)) for name in names[im]]
@@ -51,7 +51,7 @@ def median_scaling(release: Release) -> Chart:
             near = records[(records.mag - mag).abs() <= _HALF_BIN]
             style.dots(axes, near.rrup.clip(lower=1), near.observed)
             scenarios = _complete(pd.DataFrame({"mag": mag, "rjb": distances, "vs30": vs30}))
-            shown += _draw_models(axes, im, models, published, scenarios, "rrup")
+            shown += _draw_models(axes, im, models, fitted, published, scenarios, "rrup")
             style.log_axis(axes, "x", np.array([*near.rrup, *scenarios.rrup]).clip(min=1))
             axes.set(title=f"M {mag:g} ± {_HALF_BIN}", xlabel=style.PREDICTOR_LABELS["rrup"])
         low, high = rrup / _DISTANCE_FACTOR, rrup * _DISTANCE_FACTOR
@@ -59,20 +59,26 @@ def median_scaling(release: Release) -> Chart:
         style.dots(row[-1], near.mag, near.observed)
         sizes = np.linspace(records.mag.min() - 0.2, records.mag.max() + 0.2, 50)
         scenarios = _complete(pd.DataFrame({"mag": sizes, "rrup": rrup, "vs30": vs30}))
-        shown += _draw_models(row[-1], im, models, published, scenarios, "mag")
+        shown += _draw_models(row[-1], im, models, fitted, published, scenarios, "mag")
         title = f"{rrup:g} km ({low:g} to {high:g})"
         row[-1].set(title=title, xlabel=style.PREDICTOR_LABELS["mag"])
         limits = np.concatenate(shown).clip(min=records.observed.min() / 3)
         for axes in row:
             style.log_axis(axes, "y", limits)
-        row[0].set_ylabel(style.measure_axis(im))
+        row[0].set_ylabel(f"{style.measure_axis(im)}, {style.component_label(sets.component[im])}")
     style.legend_below(figure, 3)
     return Chart(
         figure,
         f"Medians for a strike-slip earthquake and Vs30 = {vs30:g} m/s, with the other predictors "
         "after Kaklamanos et al. (2011); published models stop at their range. Points are the "
-        "records in the stated bin, at their own Vs30 and mechanism. Zero durations are not drawn.",
+        "records in the stated bin, at their own Vs30 and mechanism, and at 1 km if nearer. "
+        "Zero durations are not drawn.",
     )
+
+
+def _label(name: str, im: str) -> str:
+    """A model's name without its measure, so that a form's fits share one entry of the legend."""
+    return style.shorten(name.replace(f"_{im}", "", 1), 44)
 
 
 def _complete(scenarios: pd.DataFrame) -> pd.DataFrame:
@@ -84,13 +90,13 @@ def _draw_models(
     axes: Axes,
     im: str,
     models: list[Model],
+    fitted: list[str],
     published: list[str],
     scenarios: pd.DataFrame,
     predictor: str,
 ) -> list[Floats]:
     """Draw the models that these scenarios have the predictors for, and return their medians."""
     medians = []
-    fitted = [model.name for model in models if model.in_sample]
     for model in models:
         if not set(model.predictors) <= set(scenarios):
             continue
@@ -99,12 +105,12 @@ def _draw_models(
         # A fit's range is that of its data, and the middle of a bin may lie just outside it.
         inside = model.in_sample | model.in_range(scenarios)
         median = np.where(inside & (median > 0), median, np.nan)
-        if model.in_sample:
-            look = style.line_style(fitted.index(model.name))
+        if model.name not in published:
+            look = style.line_style(fitted.index(_label(model.name, im)))
             look |= {"color": style.INK, "linewidth": 2, "zorder": 4}
         else:
             look = style.line_style(published.index(model.name)) | {"linewidth": 1.1}
-        label = style.shorten(model.name, 44) + (" (fitted)" if model.in_sample else "")
+        label = _label(model.name, im) + (" (fitted)" if model.in_sample else "")
         axes.plot(scenarios[predictor], median, label=label, **look)
         medians.append(median)
     return medians
