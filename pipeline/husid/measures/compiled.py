@@ -60,7 +60,7 @@ def _if_known(**options: bool) -> dict[str, Any]:
 
 # Kernels work in their callers' arrays. Without Numba's runtime they count no references, which
 # is faster both to run and to compile.
-_OPTIONS = {"error_model": "numpy"} | _if_known(_nrt=False, no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"} | _if_known(_nrt=False, no_cfunc_wrapper=True)
 _INLINE_OPTIONS = _OPTIONS | _if_known(forceinline=True, no_cpython_wrapper=True)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from husid.errors import HusidError
+from husid.names import parse_measure
 from husid.publish.exports.openquake import (
     UnrepresentableError,
     check_measure,
@@ -56,7 +57,8 @@ def write(request: Request) -> None:
             else:
                 members.append(member(release, name, im))
         except UnrepresentableError as reason:
-            left_out[name, im] = f"{name} is left out of the tree: {reason}."
+            family = parse_measure(im).family
+            left_out[name, im] = f"{name} is left out of the tree of {family}: {reason}."
     if len(left_out) == len(ranking):
         raise HusidError(" ".join(dict.fromkeys(left_out.values())) or "No such model is ranked.")
     classes = write_classes(request, members)
