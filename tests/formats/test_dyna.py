@@ -92,3 +92,9 @@ def test_no_cut_goes_unnoticed():
     whole = len(CLEAN.rstrip())
     for length in (*range(1, whole, 53), *range(whole - 12, whole)):
         assert read_one(CLEAN[:length]).kind == "rejected", length
+
+
+@pytest.mark.parametrize(("flag", "poor"), [("LT", True), ("NT", False), ("", None)])
+def test_a_late_trigger_is_poor_quality(flag, poor):
+    (trace,) = read_one(dyna(motion(), **{"LATE/NORMAL_TRIGGERED": flag})).traces
+    assert trace.metadata.get("poor_quality") is poor

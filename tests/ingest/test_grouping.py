@@ -326,6 +326,7 @@ def test_rotated_records_take_their_new_azimuths():
 def test_the_short_cut_for_plain_records_changes_nothing(monkeypatch):
     chance = random.Random(0)
     labels = ("90", "180", "270", "E", "N", "L", "T", "UP", "UP", "UP", "NA")
+    slots = ("", "", "h1", "h2", "v")
     traces = [
         read_all(at2(values, label, dt=dt))[0].traces[0]
         for values, dt in ((A, 0.01), (B, 0.01), (C, 0.01), (D, 0.01), (E, 0.02))
@@ -333,7 +334,7 @@ def test_the_short_cut_for_plain_records_changes_nothing(monkeypatch):
     ]
     cases = [
         [
-            make_part(name, trace, {name: ("RSN7", chance.choice(("", "", "h1", "h2", "v")))})
+            make_part(name, trace, {name: {"": ("RSN7", chance.choice(slots))}})
             for name, trace in zip("abc", chance.sample(traces, 3), strict=True)
         ]
         for _ in range(3000)

@@ -173,6 +173,7 @@ def _metadata(given: Header, origin: Origin) -> dict[str, Any]:
         "station_name": given.get("station_name"),
         "site_class": site_class and site_class[0],
         "mechanism": mechanism and _MECHANISMS.get(mechanism[0]),
+        "poor_quality": {"LT": True, "NT": False}.get(given.get("late_normal_triggered", "")),
         **{name: number(given.get(key)) for name, key in _NUMBERS.items()},
         **magnitude(*(number(given.get(f"magnitude_{scale}")) for scale in "wsl")),
     }

@@ -164,7 +164,7 @@ def match_layout(
 def _strays(headers: Sequence[str], layout: TableLayout) -> dict[int, str]:
     """A repeated header's columns, with a warning, if any has left the one that explains it."""
     keys = [header_key(header) for header in headers]
-    strays = {}
+    strays: dict[int, str] = {}
     for source in (source for sources in layout.columns.values() for source in sources):
         if not source.after:
             continue

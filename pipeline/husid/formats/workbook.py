@@ -84,8 +84,14 @@ def sheet_grid(rows: Sequence[Sequence[Any]], header: int) -> Grid:
     """The table under the row at index `header`."""
     headers = [cell_text(cell) for cell in rows[header]]
     body = np.array(rows[header + 1 :], object).reshape(-1, len(headers))
-    body[body == ""] = None
-    columns = [_column(cells.tolist()) for cells in body.T]
+    # Row by row, as the cells lie in memory; column by column takes several times as long.
+    blank, numeric = body == "", np.frompyfunc(type, 1, 1)(body) == np.array(float, object)
+    numbers = np.where(numeric, body, np.nan).astype(float)
+    body[blank] = None
+    columns = [
+        pa.chunked_array([numbers[:, index]]) if plain else _column(body[:, index].tolist())
+        for index, plain in enumerate((numeric | blank).all(axis=0))
+    ]
     return Grid(headers, columns, np.arange(header + 2, len(rows) + 1))
 
 

@@ -127,6 +127,8 @@ def _header(record_id: str, assembly: Assembly, span: Span | str) -> dict[str, A
     if horizontals:
         corners = [part.trace.metadata.get("highpass") for part in horizontals]
         row["highpass"] = max(filter(None, corners), default=None)
+        if any(part.trace.metadata.get("poor_quality") for part in horizontals):
+            row["poor_quality"] = True
     for slot, part in assembly.chosen.items():
         row[f"channel_{slot}"] = part.label or None
     return row | {

@@ -47,8 +47,9 @@ class Merged(NamedTuple):
 def conflicts(name: str, one: NDArray[Any], other: NDArray[Any]) -> Mask:
     """Where two arrays of one column both have a value, and differ by more than rounding."""
     if one.dtype == object:
-        differ = (one != other) & pd.notna(one) & pd.notna(other) & (name in _COMPARED_TEXT)
-        return np.asarray(differ, bool)
+        if name not in _COMPARED_TEXT:
+            return np.zeros(len(one), bool)
+        return np.asarray((one != other) & pd.notna(one) & pd.notna(other), bool)
     default = (0.051, 0.005) if name in METADATA else (0.11 * name.startswith("RSD"), 0.02)
     absolute, relative = _ROUNDING.get(name, default)
     gap = np.abs(one - other)

@@ -13,8 +13,8 @@ from husid.formats.direction import UNKNOWN, VERTICAL, Direction, direction_of
 from husid.records import Trace
 
 Status = Literal["used", "duplicate", "companion", "rejected"]
-Listing = Mapping[str, tuple[str, str]]
-"""By the name of a file as tables give it: the record's id, and h1, h2 or v."""
+Listing = Mapping[str, Mapping[str, tuple[str, str]]]
+"""By the name and then the folder of a file as tables give it: the record's id, and h1, h2 or v."""
 
 _RSN = re.compile(r"(?<![A-Z0-9])RSN[ _-]?0*(\d{1,9})(?!\d)", re.IGNORECASE)
 _PACKED = (".gz", ".bz2", ".xz")
@@ -78,9 +78,11 @@ def make_part(path: str, trace: Trace, listing: Listing) -> Part:
 
 def _split_path(path: str) -> tuple[str, str]:
     """The folder, with archives as folders, and the name of the file once it is unpacked."""
-    while path[-4:].lower().endswith(_PACKED):
-        path = path.rpartition(".")[0]
-    folder, _, file = path.replace("\\", "/").replace("::", "/").rpartition("/")
+    if "\\" in path or ":" in path:
+        path = path.replace("\\", "/").replace("::", "/")
+    folder, _, file = path.rpartition("/")
+    while file.lower().endswith(_PACKED):
+        file = file.rpartition(".")[0]
     return folder, file
 
 
@@ -124,31 +126,31 @@ def split_name(name: str) -> tuple[str, str]:
 
 def make_listing(tables: Iterable[pd.DataFrame]) -> Listing:
     """The files that tables name. A name that two records share identifies neither."""
-    listing: dict[str, tuple[str, str]] = {}
+    listing: dict[str, dict[str, tuple[str, str]]] = {}
     shared = set()
-    for key, record_id, slot in _named_files(tables):
-        first_id, first_slot = listing.setdefault(key, (record_id, slot))
+    for folder, file, record_id, slot in _named_files(tables):
+        first_id, first_slot = listing.setdefault(file, {}).setdefault(folder, (record_id, slot))
         if first_id != record_id:
-            shared.add(key)
+            shared.add((folder, file))
         elif first_slot != slot:
-            listing[key] = record_id, ""
-    for key in shared:
-        del listing[key]
+            listing[file][folder] = record_id, ""
+    for folder, file in shared:
+        del listing[file][folder]
     return listing
 
 
-def _named_files(tables: Iterable[pd.DataFrame]) -> Iterator[tuple[str, str, str]]:
+def _named_files(tables: Iterable[pd.DataFrame]) -> Iterator[tuple[str, str, str, str]]:
     for table, slot in product(tables, ("h1", "h2", "v")):
         if "record_id" not in table or f"file_{slot}" not in table:
             continue
         rows = table[["record_id", f"file_{slot}"]].dropna()
         for record_id, path in rows.to_numpy(object).tolist():
             folder, file = _split_path(str(path).strip())
-            key = _folder_key(folder) + _file_key(file)
-            yield key, record_id, slot
+            folder, file = _folder_key(folder), _file_key(file)
+            yield folder, file, record_id, slot
             # PEER's flatfile has SFERN\PEL090.AT2 for what it sends as RSN68_SFERN_PEL090.AT2.
-            if "/" in key:
-                yield f"{record_id.lower()}_{key.replace('/', '_')}", record_id, slot
+            if folder:
+                yield "", f"{record_id.lower()}_{folder.replace('/', '_')}{file}", record_id, slot
 
 
 def _file_key(file: str) -> str:
@@ -169,8 +171,8 @@ def _folder_ends(folder: str) -> list[str]:
 
 def _listed(folder: str, file: str, listing: Listing) -> tuple[str, str]:
     """The entry for the longest end of a path that a table names."""
-    key = _file_key(file)
-    for end in _folder_ends(folder):
-        if found := listing.get(end + key):
-            return found
+    if by_folder := listing.get(_file_key(file)):
+        for end in _folder_ends(folder):
+            if found := by_folder.get(end):
+                return found
     return "", ""
