@@ -254,7 +254,7 @@ def test_wrong_usage(table, form, options, said):
 @pytest.mark.parametrize(
     ("change", "options", "said"),
     [
-        (lambda t: t.drop(columns="ztor"), {}, "no column ztor"),
+        (lambda t: t.drop(columns="ztor"), {}, "no column ztor.*husid run"),
         (lambda t: t[t.event_id == 0], {}, "are of 1 event"),
         (lambda t: t.drop_duplicates("event_id"), {}, "no event has two records"),
         (lambda t: t.drop(columns="sta_lat"), {"spatial": True}, "needs sta_lat"),

@@ -28,9 +28,9 @@ def partition(
     from husid.formats.csv_out import write_csv
     from husid.formats.table import load_table
 
+    rows = load_table(table, warn, plain=[column])
     if out and out.exists() and out.samefile(table):
         raise UsageError(f"{out} is the table that is read. Give --out another name.")
-    rows = load_table(table, warn, plain=[column])
     try:
         found = split(rows, column, by_station=not event_only)
     except (FitError, InputError, UsageError) as error:

@@ -69,12 +69,13 @@ def predict(
     chosen = get_model(model)
     if im is None and not chosen.in_sample:
         raise UsageError(f"Give --im: {chosen.name} predicts {', '.join(chosen.measures)}.")
+    table = None if scenarios is None else load_table(scenarios, warn)
     if out and scenarios and out.exists() and out.samefile(scenarios):
         raise UsageError(f"{out} is the table that is read. Give --out another name.")
     found = distribution(
         chosen,
         im or chosen.measures[0],
-        None if scenarios is None else load_table(scenarios, warn),
+        table,
         given=given,
         correlation=_name_or_number(correlation),
         region=region,

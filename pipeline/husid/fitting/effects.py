@@ -88,7 +88,8 @@ def stations_differ(residuals: Floats, events: Codes, stations: Codes) -> bool:
     counts = np.bincount(stations)
     between = np.sum(np.bincount(stations, within) ** 2 / counts)
     degrees = len(counts) - 1, len(within) - len(counts)
-    ratio = between / max(within @ within - between, 1e-300) * degrees[1] / degrees[0]
+    rest = max(float(within @ within - between), 1e-300)
+    ratio = (between / degrees[0]) / (rest / degrees[1])
     return bool(fdtrc(*degrees, ratio) < _STATION_TEST_LEVEL)
 
 

@@ -20,6 +20,7 @@ from husid.names import parse_measure, split_column
 from husid.settings.fit import HORIZONTALS, ModelSettings
 
 _COMMON_OPTIONS = ("form", "ims", "name", "component", "insist", "fixed", "folds", "seed")
+_ESTIMABLE = ("ztor", "rjb", "rrup")
 _POSITIVE = ("phi", "phi_ss", "range_km")
 _NOT_NEGATIVE = ("tau", "phi_s2s", "tau_source", "tau_path", "phi0", "phi1")
 
@@ -95,9 +96,10 @@ def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.
     """Choose the component, and take the columns that the fit reads."""
     for column in ("event_id", *form.predictors):
         if column not in table and not (column == "mechanism" and "rake" in table):
+            remedy = ". Add it, or use `husid run`, which estimates it from other columns"
             raise FitError(
                 f"the table has no column {column}; {form.name} needs event_id, "
-                f"{', '.join(form.predictors)} and the measure"
+                f"{', '.join(form.predictors)} and the measure{remedy * (column in _ESTIMABLE)}"
             )
     wanted = [*form.predictors, *map(estimated_flag, form.predictors), "event_id", "station_id"]
     wanted += ["rake", "lowest_usable_freq", *(form.extras(im) if form.extras else ())]

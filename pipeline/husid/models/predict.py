@@ -151,7 +151,7 @@ def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: obje
         "The mechanism is taken as unknown": (
             unknown_mechanism(table) & ~guessed & ("mechanism" in inputs)
         ),
-        f"With no site class, rock is a Vs30 of {ROCK_VS30:g} m/s or more": (
+        f"With no site class of rock or soil, rock is a Vs30 of {ROCK_VS30:g} m/s or more": (
             np.isnan(stated_soil(table)) & ("site_class" in inputs)
         ),
         "Rjb exceeds Rrup, which no rupture allows": (
