@@ -81,7 +81,9 @@ def main() -> None:
     except Exception as error:
         if debug:
             raise
-        if isinstance(error, HusidError | OSError):
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}. Check the path and your access to it."
+        elif isinstance(error, HusidError | OSError):
             message = str(error)
         else:
             message = f"{type(error).__name__}: {error}. Run with --debug to see where."

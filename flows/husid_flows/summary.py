@@ -3,7 +3,7 @@
 from typing import Any
 
 from husid.build.unchanged import Result
-from husid.fitting.result import Estimate
+from husid.fitting.result import Estimate, Fit
 from husid.store.release import Release
 from husid_flows.terminal import print_table, say, warn
 
@@ -11,6 +11,7 @@ Rows = tuple[list[str], list[list[str]]]
 
 _MOST_MODELS = 4
 _MOST_LISTED = 5
+_MAIN_DEVIATIONS = ("tau", "phi", "phi_s2s", "phi_ss", "sigma", "range_km")
 
 
 def headlines(result: Result) -> list[str]:
@@ -22,7 +23,7 @@ def headlines(result: Result) -> list[str]:
         f"Files:   {counts['used']:,} used, {counts['duplicates']:,} duplicates, "
         f"{counts['companions']:,} companions, {counts['rejected']:,} rejected",
         f"Records: {counts['records']:,}, of which {counts['selected']:,} selected "
-        f"({counts['events']:,} events, {counts['stations']:,} stations)",
+        f"(events: {counts['events']:,}, stations: {counts['stations']:,})",
         f"Work:    {result.files_parsed:,} files read, {result.files - result.files_parsed:,} "
         f"reused; {result.records_measured:,} records measured, "
         f"{counts['computed'] - result.records_measured:,} reused",
@@ -52,11 +53,18 @@ def _estimate(estimate: Estimate | None) -> str:
     return f"{estimate.value:.4g}{error}{status}"
 
 
+def _main_deviations(fit: Fit) -> dict[str, Estimate]:
+    """Without those of a second stage, which the model's file and the report have."""
+    if "tau" not in fit.variance:
+        return fit.variance
+    return {name: value for name, value in fit.variance.items() if name in _MAIN_DEVIATIONS}
+
+
 def coefficient_rows(release: Release) -> Rows:
     """A column a fitted model, durations first, with standard errors."""
     fits = sorted(release.models.values(), key=lambda fit: not fit.im.startswith(("RSD", "DB")))
     fits = fits[:_MOST_MODELS]
-    estimates = [{**fit.coefficients, **fit.variance} for fit in fits]
+    estimates = [{**fit.coefficients, **_main_deviations(fit)} for fit in fits]
     names = dict.fromkeys(name for each in estimates for name in each)
     rows = [[name, *(_estimate(each.get(name)) for each in estimates)] for name in names]
     rows.append(["records", *(f"{fit.n_records:,} ({fit.component})" for fit in fits)])
@@ -128,12 +136,12 @@ def _print_warnings(release: Release) -> None:
     for row in rejected.head(_MOST_LISTED).itertuples():
         warn(f"Rejected {row.path}: {row.reason}")
     if len(rejected) > _MOST_LISTED:
-        warn(f"{len(rejected) - _MOST_LISTED:,} more rejected files are in rejected.parquet")
+        warn(f"rejected.parquet lists all {len(rejected):,} rejected files")
     for notes in release.manifest["notes"].values():
         for note in notes[: 2 * _MOST_LISTED]:
             warn(note)
         if len(notes) > 2 * _MOST_LISTED:
-            warn(f"{len(notes) - 2 * _MOST_LISTED:,} more notes are in the report")
+            warn(f"The report has all {len(notes):,} notes of this stage")
 
 
 def _print_models(release: Release) -> None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from husid.errors import FitError
@@ -30,14 +31,14 @@ def choose_component(table: pd.DataFrame, im: str, wanted: str, *, insist: bool 
     The vertical never stands in for a horizontal, nor the reverse.
     """
     present = {
-        component: table[column].notna()
+        component: table[column].notna().to_numpy()
         for component in (*COMPONENTS, UNSTATED)
         if (column := column_name(im, component)) in table and (component == "v") == (wanted == "v")
     }
     counts = {component: int(mask.sum()) for component, mask in present.items() if mask.any()}
     if not counts:
         raise FitError(f"no record has {im}")
-    total = int(pd.concat(present, axis=1).any(axis=1).sum())
+    total = int(np.logical_or.reduce(list(present.values())).sum())
     have = counts.get(wanted, 0)
     if insist and not have:
         raise FitError(f"no record has {column_name(im, wanted)}; there is {', '.join(counts)}")
@@ -46,5 +47,5 @@ def choose_component(table: pd.DataFrame, im: str, wanted: str, *, insist: bool 
     used = max(counts, key=lambda name: (counts[name], -_PREFERENCE.index(name)))
     if counts[used] == have:
         return Choice(column_name(im, wanted), wanted)
-    note = f"{im}: the {used} component is used, as {have:,} of {total:,} records have {wanted}"
+    note = f"{column_name(im, used)} is used, as only {have:,} of {total:,} records have {wanted}"
     return Choice(column_name(im, used), used, note)

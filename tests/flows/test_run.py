@@ -1,10 +1,13 @@
 import json
+from itertools import pairwise
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from husid import open_release
 from husid.build.pipeline import build
+from husid.names import PEER_PERIODS
 from husid.settings.load import load_settings
 from tests.build.database import assert_same_numbers
 
@@ -35,6 +38,14 @@ def test_a_second_download_is_added_to_the_first(cli, shared, tmp_path):
         correlations.query("im_1 == 'RSD575' and im_2 == 'PGA' and term == 'dW_es'").rho.item() < 0
     )
     assert len(list(folder.glob("models/*.json"))) == 2
+
+    # Few events hold most of these records. Eq. 14 must still stay near Pearson's of the totals.
+    residuals = pd.read_parquet(folder / "residuals.parquet").query("im.str.startswith('SA')")
+    assert residuals["dS2S_s"].notna().any()
+    plain = residuals.pivot(index="record_id", columns="im", values="total").corr()
+    total = correlations.query("term == 'total'").set_index(["im_1", "im_2"])["rho"]
+    for pair in pairwise(f"SA({period})" for period in PEER_PERIODS if period <= 3):
+        assert total[pair] == pytest.approx(plain.loc[pair], abs=0.02)
 
     cold = build(load_settings(None, {"sources": [str(b), str(a)], "out": str(tmp_path / "cold")}))
     assert_same_numbers(open_release(out), cold.release)

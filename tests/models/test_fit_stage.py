@@ -56,7 +56,7 @@ def test_names_families_and_skips(table):
         ("hg_DB", "no record has DB"),
     ]
     assert fitted.fits[0].component == "larger"
-    assert any("the larger component is used" in note for note in fitted.notes)
+    assert any("_larger is used, as only" in note for note in fitted.notes)
 
 
 @pytest.mark.parametrize(("rows", "said"), [(5, "are of 1 event"), (0, "no record is selected")])

@@ -37,6 +37,7 @@ class Job(NamedTuple):
     tasks: list[Task]
     records: Records
     settings: AnalysisSettings
+    own_deviations: bool
 
 
 @dataclass
@@ -120,6 +121,7 @@ def _compare_model(
         task.observed[rows],
         used,
         job.settings.partition,
+        job.own_deviations,
     )
     if not split.converged:
         note(f"the split of the residuals of {model.name} did not converge")

@@ -30,7 +30,7 @@ class Records(NamedTuple):
 class Residuals:
     """One model's residuals of one measure. A build holds many, so a term is kept once a level.
 
-    They are `loose` if their terms rest on deviations that the records hardly separate.
+    They are `loose` if their terms rest on a tau that the records hardly separate from phi.
     """
 
     model: str
@@ -78,13 +78,14 @@ def compute_residuals(
     observed: Floats,
     prediction: Prediction,
     partition: Partition,
+    own_deviations: bool,
 ) -> tuple[Residuals, Split]:
     """The residuals of the records in `rows`, and their split by maximum likelihood.
 
     The residuals have the terms of that split, unless the model's own deviations are to decide.
     """
     total = to_scale(observed, prediction.scale) - prediction.mean
-    stations = records.stations[rows] if partition == "crossed" else None
+    stations = records.stations[rows] if partition in ("auto", "crossed") else None
     split = split_residuals(total, records.events[rows], stations)
     residuals = Residuals(
         model.name,
@@ -99,9 +100,9 @@ def compute_residuals(
         split.phi,
         split.events,
         split.stations,
-        bool(split.loose),
+        "tau" in split.loose,
     )
-    if partition == "model" and len(split.events.ids) > 1:
+    if own_deviations and len(split.events.ids) > 1:
         residuals = _by_own_deviations(residuals, model, prediction, records)
     return residuals, split
 
@@ -135,11 +136,17 @@ def _by_own_deviations(
     terms, shrinkage = event_terms(residuals.total), event_terms(np.ones(len(rows)))
     bias = float((terms / variance).sum() / (shrinkage / variance).sum())
     se = np.sqrt(variance * (1 - shrinkage))
+    terms = terms - bias * shrinkage
+    stations = None
+    if residuals.stations is not None:
+        # Station terms then come from what the event terms leave, as a second stage.
+        stations = split_residuals(residuals.total - terms[events], records.stations[rows]).events
     return replace(
         residuals,
         bias=bias,
         tau=root_mean_square(prediction.tau),
         phi=root_mean_square(prediction.phi),
-        events=replace(residuals.events, terms=terms - bias * shrinkage, se=se),
+        events=replace(residuals.events, terms=terms, se=se),
+        stations=stations,
         loose=False,
     )

@@ -34,9 +34,14 @@ from husid.settings.measures import MeasureSettings
 METHOD_VERSION = 1
 
 _LOOSE = (
-    "the records hardly separate the terms of the residuals, so tau and the correlations can jump "
-    'between like measures. Published models as references, with partition = "model", avoid that'
+    "the records hardly separate tau from phi, so total correlations can be too weak. A published "
+    "model as the reference, split by its own deviations, avoids that"
 )
+_STEADIED = (
+    "These records are too few to fix tau, so event terms and total correlations rest on each "
+    "model's own tau and phi, as in Du & Wang (2017). residual_summary has the data's."
+)
+_MOST_LOOSE = 0.1
 _MOST_JOBS = 8
 # Work is counted in records; a split of however few costs about as much as 5,000 more.
 _WORK_OF_A_SPLIT = 5_000
@@ -88,12 +93,11 @@ def analyse(
     rows, notes = _analysed_rows(table)
     plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
     records = _records(table, rows, plan.tasks)
-    jobs = [Job(tasks, records, settings) for tasks in _share_out(plan.tasks)]
-    found = _merge(mapper(compare, jobs, "Residuals"))
+    found, steadied = _compare_all(plan.tasks, records, settings, mapper)
     references = _references(found.residuals)
     loose = [(each.im, _LOOSE) for each in references if each.loose]
-    notes += _gather(plan.notes + found.notes + loose)
-    del plan, jobs
+    notes += _gather(plan.notes + found.notes + loose) + [_STEADIED] * steadied
+    del plan
 
     labels, frames = _labels(table, rows), found.frames
     chosen = [residuals.key for residuals in references]
@@ -127,6 +131,26 @@ def analyse(
     notes += _shortfalls(len(references), matrices, settings)
     named = {each.im: {"model": each.model, "component": each.component} for each in references}
     return Analysis(tables, matrices, named, notes, table, rows, records, found.residuals)
+
+
+def _compare_all(
+    tasks: Sequence[Task], records: Records, settings: AnalysisSettings, mapper: Mapper
+) -> tuple[Comparison, bool]:
+    """All the residuals, and whether "auto" had to fall back on the models' own deviations.
+
+    Eq. 14 loses the covariance of two measures whose splits differ by chance, so it is all of the
+    measures that fall back, or none.
+    """
+
+    def run(own_deviations: bool) -> Comparison:
+        jobs = [Job(share, records, settings, own_deviations) for share in _share_out(tasks)]
+        return _merge(mapper(compare, jobs, "Residuals"))
+
+    found = run(settings.partition == "model")
+    loose = [each.loose for each in _references(found.residuals)]
+    if settings.partition == "auto" and sum(loose) > _MOST_LOOSE * len(loose):
+        return run(True), True
+    return found, False
 
 
 def _analysed_rows(table: pd.DataFrame) -> tuple[Codes, list[str]]:

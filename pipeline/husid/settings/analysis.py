@@ -13,7 +13,7 @@ def _measure_or_family(text: str) -> str:
     return family if family in FAMILIES else str(parse_measure(text))
 
 
-Partition = Literal["crossed", "event", "model"]
+Partition = Literal["auto", "crossed", "event", "model"]
 Measures = Annotated[str, AfterValidator(_measure_or_family)]
 
 
@@ -54,10 +54,11 @@ class AnalysisSettings(Section):
     """The component of measures with no fit; by default the one that their reference predicts."""
     insist: bool = False
     """Keep that component even where fewer than half of the records have it."""
-    partition: Partition = "crossed"
-    """How residuals are split: by event and station where stations recur, or by event alone.
+    partition: Partition = "auto"
+    """How residuals are split: "crossed" by event and station, or by "event" alone.
 
     "model" splits by event with each model's own tau and phi, as the papers do, not the data's.
+    "auto" is "crossed", but takes the models' own tau and phi where the data cannot fix tau.
     """
     in_range_only: bool = False
     """Leave out the records that lie outside a model's stated range."""

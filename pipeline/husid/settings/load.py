@@ -108,7 +108,9 @@ def _anchored(settings: dict[str, Any], path: Path) -> dict[str, Any]:
         return absolute(value) if isinstance(value, str) and value.endswith(".json") else value
 
     paths: dict[str, Any] = {
-        name: model_files(settings[name]) for name in ("fit", "analysis") if name in settings
+        name: model_files(settings[name])
+        for name in ("fit", "analysis", "montecarlo")
+        if name in settings
     }
     paths["out"] = absolute(settings.get("out", Settings.model_fields["out"].default))
     if isinstance(settings.get("sources"), list):
