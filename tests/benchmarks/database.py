@@ -3,6 +3,7 @@
 python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 15 GB in TMPDIR)
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -44,6 +45,7 @@ class Run(NamedTuple):
 
 def run(source, out, *options):
     """Time `husid run`, and watch each process's peak resident memory (on Linux)."""
+    os.sync()  # What was written before must not be flushed on this run's time.
     peaks, workers = {}, set()
     with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()

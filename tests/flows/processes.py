@@ -1,7 +1,6 @@
 """Servers and commands that tests start on loopback, and watch."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -10,6 +9,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+
+# A test run in the background ignores Ctrl-C, and its children would inherit that.
+_WITH_CTRL_C = (
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+    "os.execv(sys.argv[1], sys.argv[1:])"
+)
 
 
 def tool(name):
@@ -63,15 +68,13 @@ def started(command, log, **environment):
     """A command in a process group of its own, which is gone with its children afterwards."""
     with open(log, "wb") as stream:
         process = subprocess.Popen(
-            list(map(str, command)),
+            [sys.executable, "-c", _WITH_CTRL_C, *map(str, command)],
             stdin=subprocess.DEVNULL,
             stdout=stream,
             stderr=subprocess.STDOUT,
             cwd=Path(log).parent,
             env={**os.environ, **environment},
             start_new_session=True,
-            # A test run in the background ignores Ctrl-C, and its children would inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         yield process
