@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 schemas: .venv/installed
 	$(BIN)/python -m husid.store.schemas
 
-# About 40 minutes. It needs ../shared, R with nlme and lme4, and 20 GB free in TMPDIR.
+# About an hour. It needs ../shared, R with nlme and lme4, and 20 GB free in TMPDIR.
 bench: .venv/installed-dev .venv-peers/installed
 	for name in $(BENCHMARKS); do \
 		echo "== $$name"; \
