@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 MECHANISMS = ("SS", "NM", "RV", "U")
+STATUSES = ("used", "duplicate", "companion", "rejected")
+"""What can become of an input file."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,14 @@ class Column:
     choices: tuple[str, ...] = ()
     nullable: bool = True
 
+    @property
+    def dtype(self) -> str:
+        """The column's type in pandas."""
+        integer = "Int64" if self.nullable else "int64"
+        return {"text": "str", "number": "float64", "integer": integer, "flag": "boolean"}[
+            self.kind
+        ]
+
 
 @dataclass(frozen=True)
 class TableSpec:
@@ -29,6 +39,11 @@ class TableSpec:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
     open: bool = False
+
+    @property
+    def dtypes(self) -> dict[str, str]:
+        """Each column's type in pandas, in the table's order."""
+        return {column.name: column.dtype for column in self.columns}
 
 
 RECORD_ID = Column("record_id", "text", "The record; RSN68 in NGA-West2", nullable=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from husid.columns import estimated_flag
+from husid.columns import STATUSES, estimated_flag
 from husid.errors import InputError, UsageError
 from husid_flows.terminal import print_table, say, warn
 
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 
     from husid.ingest.catalogue import Catalogue
     from husid.settings.root import Settings
-
-_STATUSES = ("used", "duplicate", "companion", "rejected")
 
 
 def init(
@@ -71,8 +69,8 @@ def _print_contents(catalogue: "Catalogue") -> None:
     formats = inputs["status"].groupby(inputs["format"].replace("", "other"))
     say("Files:")
     print_table(
-        ("format", *_STATUSES),
-        ((name, *(f"{(s == status).sum():,}" for status in _STATUSES)) for name, s in formats),
+        ("format", *STATUSES),
+        ((name, *(f"{(s == status).sum():,}" for status in STATUSES)) for name, s in formats),
     )
     events, stations = table.reindex(columns=["event_id", "station_id"]).nunique()
     rotatable = sum(layout.span is not None for layout in catalogue.layouts)

@@ -72,11 +72,14 @@ def plot(
 
 
 def _is_output(path: str) -> bool:
+    from husid.ingest.files import OUTPUT_MARKER
     from husid.store.manifest import MANIFEST
-    from husid.store.output import MARKER, Output
+    from husid.store.output import Output
 
     folder = Output(path)
-    return folder.exists(MARKER) or (folder.exists(MANIFEST) and folder.exists("flatfile.parquet"))
+    return folder.exists(OUTPUT_MARKER) or (
+        folder.exists(MANIFEST) and folder.exists("flatfile.parquet")
+    )
 
 
 def _choose(records: list["Record"], wanted: str | None) -> "Record":

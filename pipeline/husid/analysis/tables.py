@@ -12,8 +12,6 @@ SCALES = ("ln", "ln1p", "power0.3")
 PREDICTORS = ("mag", "mechanism", "ztor", "rrup", "rjb", "vs30")
 """The predictors that are repeated beside each residual; the flatfile has the rest."""
 
-_DTYPES = {"text": "str", "number": "float64", "integer": "int64", "flag": "boolean"}
-
 
 def _text(name: str, description: str, choices: tuple[str, ...] = ()) -> Column:
     return Column(name, "text", description, choices=choices, nullable=False)
@@ -278,7 +276,7 @@ def conform(name: str, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     >>> list(conform("correlation_model", []))
     ['im', 'period', 'rho', 'rmse']
     """
-    dtypes = {column.name: _DTYPES[column.kind] for column in SPECS[name].columns}
+    dtypes = SPECS[name].dtypes
     filled = [frame for frame in frames if len(frame)]
     table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
     table = table.reindex(columns=list(dtypes))

@@ -7,11 +7,11 @@ from typing import Any
 
 from husid.build.edition import build_id
 from husid.errors import UsageError
-from husid.ingest.files import FileEntry, find_files
+from husid.ingest.files import OUTPUT_MARKER, FileEntry, find_files
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
-from husid.store.output import MARKER, Output
+from husid.store.output import Output
 from husid.store.release import Release, load_release
 from husid.store.state import load_last_build, store_stamp
 from husid.store.versions import list_versions, read_latest
@@ -40,7 +40,7 @@ def output_of(settings: Settings) -> Output:
         raise UsageError(f"{output.location} is a file. The output must be a folder.")
     managed = tuple(output.url(f"{folder}/") for folder in _MANAGED)
     # An output is never read, so it must not take over a folder of a source's files.
-    foreign = not output.exists(MARKER) and any(n[0] != "." for n in output.names(""))
+    foreign = not output.exists(OUTPUT_MARKER) and any(n[0] != "." for n in output.names(""))
     foreign = foreign and not list_versions(output)
     for source in settings.sources:
         place = f"{Output(source).location}/"

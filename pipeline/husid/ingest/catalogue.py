@@ -22,7 +22,6 @@ from husid.settings.read import ReadSettings
 from husid.settings.root import Settings
 
 _MOST_NOTES = 20
-_DTYPES = {"text": "str", "number": "float64", "flag": "boolean"}
 
 
 @dataclass
@@ -141,7 +140,7 @@ def _header(record_id: str, assembly: Assembly, span: Span | str) -> dict[str, A
 def _headers(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     def dtype(name: str) -> str:
         if name in METADATA:
-            return _DTYPES[METADATA[name].kind]
+            return METADATA[name].dtype
         return {"n_horizontals": "float64", "mag_estimated": "boolean"}.get(name, "str")
 
     always = ["record_id", "n_horizontals", "no_rotd_reason"]

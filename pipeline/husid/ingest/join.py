@@ -96,7 +96,7 @@ def _metadata(
     check_distances(merged, placed, problems)
     columns: dict[str, Any] = {}
     for name, (values, weak, _) in merged.items():
-        kind = {"text": "str", "flag": "boolean"}.get(METADATA[name].kind, "float64")
+        kind = METADATA[name].dtype
         columns[name] = pd.Series(values).astype(kind).array
         estimated = weak & (values != "U") if name == "mechanism" else weak
         if estimated.any():

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from husid.errors import HusidError
+from husid.ingest.files import OUTPUT_MARKER
 from husid.store import cache, segments
 from husid.store.lock import locked
 from husid.store.manifest import MANIFEST
-from husid.store.output import MARKER, STAGING, Output
+from husid.store.output import STAGING, Output
 from husid.store.release import load_release, resolve_version
 from husid.store.state import load_last_build
 from husid.store.versions import list_versions, release_path, version_folders
@@ -104,5 +105,5 @@ def collect_garbage(
 
 
 def _check_is_output(output: Output) -> None:
-    if not output.exists(MARKER) and not list_versions(output):
+    if not output.exists(OUTPUT_MARKER) and not list_versions(output):
         raise HusidError(f"{output.location} is not an output of Husid; nothing was removed.")

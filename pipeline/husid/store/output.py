@@ -13,10 +13,10 @@ import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from husid.errors import HusidError, UsageError
+from husid.ingest.files import OUTPUT_MARKER
 from husid.store.keys import key_of
 from husid.store.retry import retrying
 
-MARKER = ".husid"
 STAGING = ".staging"
 
 
@@ -162,5 +162,5 @@ class Output:
 
     def prepare(self) -> None:
         """Create the folder, and mark it so that it is never read as a source."""
-        if not self.exists(MARKER):
-            self.write(MARKER, b"This folder is an output of Husid.\n")
+        if not self.exists(OUTPUT_MARKER):
+            self.write(OUTPUT_MARKER, b"This folder is an output of Husid.\n")

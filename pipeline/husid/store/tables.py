@@ -8,12 +8,10 @@ import pandera.pandas as pa
 from pandera.errors import SchemaError, SchemaErrors
 
 from husid.analysis.tables import SPECS as ANALYSIS_SPECS
-from husid.columns import METADATA, RECORD_ID, Column, TableSpec
+from husid.columns import METADATA, RECORD_ID, STATUSES, Column, TableSpec
 from husid.errors import HusidError
 from husid.ingest.problems import WARNINGS
 from husid.names import FAMILIES, parse_measure, split_column, unit_of
-
-STATUSES = ("used", "duplicate", "companion", "rejected")
 
 _PATH = Column("path", "text", "The file, or archive::member", nullable=False)
 
@@ -86,7 +84,6 @@ _SPECS = (
 )
 SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS}
 
-_DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "flag": "boolean"}
 _IS_KIND = {
     "text": pd.api.types.is_string_dtype,
     "number": pd.api.types.is_float_dtype,
@@ -97,10 +94,7 @@ _IS_KIND = {
 
 def typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A frame with just the described columns, in their order and types."""
-    dtypes = {
-        column.name: _DTYPES[column.kind] if column.nullable else _DTYPES[column.kind].lower()
-        for column in SPECS[name].columns
-    }
+    dtypes = SPECS[name].dtypes
     return frame.reindex(columns=list(dtypes)).astype(dtypes)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from husid.errors import HusidError
 from husid.ingest.files import load_bytes, stat_file
-from husid.ingest.reader import read_bytes
+from husid.ingest.reader import MEMBER_SEPARATOR, read_bytes
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import sha256
@@ -76,7 +76,7 @@ def check_sources(output: Output, release: Release) -> Iterator[str]:
     inputs = inputs[inputs["status"] != "rejected"]
     paths = defaultdict(list)
     for path, digest in zip(inputs["path"], inputs["sha256"], strict=True):
-        paths[digest].append(path.partition("::")[0])
+        paths[digest].append(path.partition(MEMBER_SEPARATOR)[0])
 
     def load(digest: str) -> tuple[str, bytes]:
         cause = "is gone"

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from husid.errors import UsageError, suggest
+from husid.ingest.files import OUTPUT_MARKER
 from husid.names import parse_component, parse_measure
 from husid.publish.exports.request import Request
 from husid.store.manifest import MANIFEST
-from husid.store.output import MARKER
 from husid.store.release import Release
 from husid.store.versions import FOLDER
 
@@ -89,7 +89,7 @@ def refuse_release(path: Path) -> None:
     resolved = path.resolve()
     for folder in (resolved, *resolved.parents):
         is_release = (folder / MANIFEST).is_file() and (folder / "flatfile.parquet").is_file()
-        if is_release or (folder.name == FOLDER and (folder.parent / MARKER).is_file()):
+        if is_release or (folder.name == FOLDER and (folder.parent / OUTPUT_MARKER).is_file()):
             raise UsageError(
                 f"{path} is inside {folder}, and releases never change. Give another --out."
             )
@@ -98,5 +98,5 @@ def refuse_release(path: Path) -> None:
 def _default_folder(release: Release, target: str) -> Path:
     """Beside the releases; for a remote or copied release, in the working folder."""
     home = Path(release.location).parent
-    in_place = home.name == FOLDER and (home.parent / MARKER).is_file()
+    in_place = home.name == FOLDER and (home.parent / OUTPUT_MARKER).is_file()
     return (home.parent if in_place else Path()) / "exports" / release.version / target
