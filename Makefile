@@ -4,14 +4,31 @@ PEERS_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python)
 BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database coverage \
 	laplace_nuts noise_screen
 BIN := .venv/bin
+INSTALL := tools/install.py
 
-.PHONY: demo test lint schemas bench
+.PHONY: demo test test-quick test-openquake test-lowest lint schemas bench
 
 demo: .venv/installed
 	$(BIN)/husid demo
 
+# TESTS names some files or folders in place of all.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile --quick -q $(TESTS)
+
+test-openquake: .venv/installed-dev .venv-openquake/installed
+	HUSID_OPENQUAKE_PYTHON=$(CURDIR)/.venv-openquake/bin/python $(BIN)/pytest -m openquake
+
+# The demo on the oldest version of each dependency that pyproject.toml allows. It may not warn.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python tools/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python $(INSTALL) --constraint .venv-lowest/lowest.txt .
+	cd .venv-lowest && { bin/husid demo 2> demo.log; status=$$?; cat demo.log; exit $$status; }
+	.venv-lowest/bin/husid verify .venv-lowest/husid-demo/out
+	! grep -E '[a-z]Warning|Traceback' .venv-lowest/demo.log
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -32,19 +49,22 @@ bench: .venv/installed-dev .venv-peers/installed
 
 .venv-peers/installed: tests/benchmarks/peers.txt
 	$(PEERS_PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	.venv-peers/bin/python $(INSTALL) --requirement $<
+	touch $@
+
+# Without its own requirements, as the engine asks for GDAL and hazardlib runs without it.
+.venv-openquake/installed: tests/openquake.txt
+	$(PYTHON) -m venv .venv-openquake
+	.venv-openquake/bin/python $(INSTALL) --no-deps --requirement $<
 	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# pip compiles what it installs, but not an editable project. Bytecode halves start-up.
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable .
-	$(BIN)/python -m compileall -q pipeline flows
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --compile --constraint constraints.txt --editable '.[dev]'
-	$(BIN)/python -m compileall -q pipeline flows
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/installed

@@ -3,9 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from husid import moved
+
 if TYPE_CHECKING:
     from husid.api import fit, partition, predict
-    from husid.ingest.direct import measure, read
+    from husid.ingest.in_process import measure, read
     from husid.measures.spectra import response_spectra
     from husid.store.release import open_release
 
@@ -15,13 +17,16 @@ __all__ = ["fit", "measure", "open_release", "partition", "predict", "read", "re
 # Imported on first use, so that `husid --help` loads no scientific library.
 _HOMES = {
     "fit": "husid.api",
-    "measure": "husid.ingest.direct",
+    "measure": "husid.ingest.in_process",
     "open_release": "husid.store.release",
     "partition": "husid.api",
     "predict": "husid.api",
-    "read": "husid.ingest.direct",
+    "read": "husid.ingest.in_process",
     "response_spectra": "husid.measures.spectra",
 }
+
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from husid.analysis import partition as partitioning
 from husid.fitting.result import Fit
-from husid.formats.table import load_table, normalise
+from husid.formats.tables.load import load_table, normalise
 from husid.models import fit as fitting
 from husid.models import predict as predicting
 from husid.models.base import Model

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.models.papers.kaklamanos_2011 import fill_missing
 from husid.models.registry import get_model
 
 TAU, PHI_S2S, PHI_SS = 0.35, 0.3, 0.45

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from husid.analysis.correlations import repair
 from husid.analysis.pearson import (
     draw_counts,
     fisher_interval,
@@ -17,7 +18,6 @@ from husid.analysis.pearson import (
     resample,
 )
 from husid.analysis.piecewise import fit_piecewise
-from husid.analysis.repair import repair
 
 
 def with_gaps(rng, rows, columns, share=0.3):

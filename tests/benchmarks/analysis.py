@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from husid.analysis.stage import analyse
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.build.analyse import analyse
+from husid.models.papers.kaklamanos_2011 import fill_missing
 from husid.names import PEER_PERIODS
 from husid.settings.analysis import AnalysisSettings
 from tests.analysis.simulate import layout, with_measures

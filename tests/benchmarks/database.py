@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 
 import husid
-from husid.measures.compiled import warm_up
+from husid.compiled import warm_up
 from husid.names import PEER_PERIODS
 from tests.benchmarks.peers import time_im_calculation
 

@@ -9,7 +9,7 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from husid.formats.table import load_table
+from husid.formats.tables.load import load_table
 from husid.models.fit import fit
 from tests.fitting import simulate
 

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from husid.formats.numbers import parse_floats
+from husid.formats.waveforms.numbers import parse_floats
 from tests.conftest import SHARED
 
 # The files, and the lines of their headers.

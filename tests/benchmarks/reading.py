@@ -3,12 +3,12 @@
 import time
 from dataclasses import replace
 
-from husid.formats.numbers import parse_floats
 from husid.formats.reading import Reading, SourceFile
+from husid.formats.waveforms.numbers import parse_floats
 from husid.ingest.catalogue import build_catalogue
 from husid.ingest.reader import read_bytes
 from husid.settings.root import Settings
-from tests.formats.waveform_files import at2, dyna, motion, read_one
+from tests.formats.waveforms.samples import at2, dyna, motion, read_one
 
 RECORDS = 21_540
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from husid.formats.flatfile import read_flatfile
+from husid.formats.tables.flatfile import read_flatfile
 from husid.ingest.join import join_metadata
 from husid.names import PEER_PERIODS
 from husid.selection.ledger import select

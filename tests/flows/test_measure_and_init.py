@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from tests.formats.waveform_files import at2, at2_body, dyna, motion
+from tests.formats.waveforms.samples import at2, at2_body, dyna, motion
 
 
 def test_measure_writes_a_row_a_record(cli, tmp_path):

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from husid.formats import limits
-from tests.formats.waveform_files import at2, motion, read_all, read_one, refusal, tarred, zipped
+from tests.formats.waveforms.samples import at2, motion, read_all, read_one, refusal, tarred, zipped
 
 FILES = {"a/one.AT2": at2(motion(1)), "two.AT2": at2(motion(2))}
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 from husid.formats.reading import SourceFile
-from husid.ingest import assemble
+from husid.ingest import assembly
 from husid.ingest.catalogue import build_catalogue
-from husid.ingest.parts import make_part
+from husid.ingest.named_traces import make_part
 from husid.records import Span
 from husid.settings.root import Settings
-from tests.formats.waveform_files import (
+from tests.formats.waveforms.samples import (
     at2,
     at2_body,
     dyna,
@@ -339,9 +339,9 @@ def test_the_short_cut_for_plain_records_changes_nothing(monkeypatch):
         ]
         for _ in range(3000)
     ]
-    short = [(parts, found) for parts in cases if (found := assemble._assemble_plain(parts))]
+    short = [(parts, found) for parts in cases if (found := assembly._assemble_plain(parts))]
     assert len(short) > 100
-    monkeypatch.setattr(assemble, "_assemble_plain", lambda parts: None)
+    monkeypatch.setattr(assembly, "_assemble_plain", lambda parts: None)
     for parts, found in short:
-        whole = assemble.assemble(parts)
+        whole = assembly.assemble(parts)
         assert (list(found.chosen.items()), {}) == (list(whole.chosen.items()), whole.left_out)

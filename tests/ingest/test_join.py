@@ -6,7 +6,7 @@ from pytest import approx
 from husid.ingest.join import join_metadata
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
-from tests.formats.tables import ESM, OWN, PEER, REPORT, read
+from tests.formats.tables.samples import ESM, OWN, PEER, REPORT, read
 
 
 def join(*texts, headers=(), measures=None, **settings):

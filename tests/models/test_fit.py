@@ -9,7 +9,7 @@ from husid.errors import FitError, UsageError
 from husid.fitting import scoring
 from husid.fitting.result import Fit
 from husid.models.fit import fit
-from husid.models.fitted import fitted_model
+from husid.models.forms import fitted_model
 from tests.benchmarks import coverage
 from tests.fitting import simulate
 

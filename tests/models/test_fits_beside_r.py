@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from husid.formats.table import load_table
+from husid.formats.tables.load import load_table
 from husid.models.fit import fit
 
 

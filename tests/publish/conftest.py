@@ -5,6 +5,7 @@ import husid
 from husid.build.pipeline import build
 from husid.settings.load import load_settings
 from husid.synthetic.database import draw_database
+from tests.conftest import once_a_run
 
 FORMULA = '=HYPERLINK("x")'
 MARKUP = "<script>alert('$x$')</script>"
@@ -32,7 +33,10 @@ def simulated(simulated_out):
 @pytest.fixture(scope="session")
 def awkward(tmp_path_factory):
     """A second release, of a table whose names look like code, with several kinds of form."""
-    folder = tmp_path_factory.mktemp("awkward")
+    return husid.open_release(once_a_run(tmp_path_factory, "awkward", build_awkward) / "out")
+
+
+def build_awkward(folder):
     (folder / "data").mkdir()
     (folder / "form.py").write_text(FORM)
     drawn = draw_database(500, seed=4)
@@ -59,7 +63,7 @@ def awkward(tmp_path_factory):
     ]
     where = {"mag": {"min": 4}, "station_name": {"values": [MARKUP]}}
     where[f"={MARKUP}"] = {"values": ["-2+3"]}
-    return run(folder, fit={"models": models}, selection={"where": where})
+    run(folder, fit={"models": models}, selection={"where": where})
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 import ast
 import json
-import os
 import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
@@ -106,15 +105,12 @@ def test_odd_names_give_valid_trees(awkward, tmp_path):
     assert all(name.isidentifier() for name in branches(tmp_path / "logic_tree_RSD595.xml"))
 
 
-@pytest.mark.skipif(
-    "HUSID_OPENQUAKE_PYTHON" not in os.environ,
-    reason="needs HUSID_OPENQUAKE_PYTHON, the Python of an environment with OpenQuake",
-)
-def test_hazardlib_reads_the_tree_and_agrees_with_predict(awkward, tmp_path):
+@pytest.mark.openquake
+def test_hazardlib_reads_the_tree_and_agrees_with_predict(openquake_python, awkward, tmp_path):
     export(awkward, "logic-tree", tmp_path)
     script = Path(__file__).with_name("in_hazardlib.py")
     scenarios = SCENARIOS.assign(z1pt0=-999).to_json(orient="records")
-    command = [os.environ["HUSID_OPENQUAKE_PYTHON"], script, tmp_path, scenarios]
+    command = [openquake_python, script, tmp_path, scenarios]
     found = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     models = {
         "HusidDuWang2017": "du-wang-2017",

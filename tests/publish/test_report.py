@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from husid.publish import style
-from husid.publish.figures.catalogue import FIGURES, draw
+from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
 
 

@@ -9,7 +9,7 @@ from husid.ingest.join import join_metadata
 from husid.selection.ledger import select
 from husid.settings.load import load_settings
 from husid.settings.selection import SelectionSettings
-from tests.formats.tables import read
+from tests.formats.tables.samples import read
 
 
 def run(columns, **rules):

@@ -54,7 +54,7 @@ def fit(
     Example:
       husid fit du-wang-2017 flatfile.csv --im RSD595 --fix h=1.3
     """
-    from husid.formats.table import load_table
+    from husid.formats.tables.load import load_table
     from husid.models.fit import fit as fit_form
 
     options: dict[str, Any] = {

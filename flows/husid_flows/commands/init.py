@@ -31,7 +31,7 @@ def init(
       husid init downloads/ flatfile.xlsx --study du-wang-2017
     """
     from husid.ingest.catalogue import at_most, build_catalogue
-    from husid.ingest.direct import read_files
+    from husid.ingest.in_process import read_files
     from husid.settings.load import load_settings
     from husid.settings.template import render_settings
 

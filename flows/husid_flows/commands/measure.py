@@ -49,8 +49,8 @@ def measure(
     Example:
       husid measure RSN68_*.AT2 --periods 0.2,1,3
     """
-    from husid.formats.csv_out import write_csv
-    from husid.ingest.direct import measure_records, read_records
+    from husid.ingest.in_process import measure_records, read_records
+    from husid.publish.csv_out import write_csv
     from husid.settings.load import load_settings
 
     overrides = {

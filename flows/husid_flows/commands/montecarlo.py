@@ -47,7 +47,7 @@ def montecarlo(
     """
     options = dict(locals())
     from husid.analysis.montecarlo import SWEPT, run_study
-    from husid.formats.csv_out import write_csv
+    from husid.publish.csv_out import write_csv
     from husid.settings.load import load_settings
     from husid.settings.montecarlo import MonteCarloSettings
 

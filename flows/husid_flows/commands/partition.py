@@ -25,8 +25,8 @@ def partition(
       husid partition residuals.csv --column total
     """
     from husid.analysis.partition import partition as split
-    from husid.formats.csv_out import write_csv
-    from husid.formats.table import load_table
+    from husid.formats.tables.load import load_table
+    from husid.publish.csv_out import write_csv
 
     rows = load_table(table, warn, plain=[column])
     if out and out.exists() and out.samefile(table):

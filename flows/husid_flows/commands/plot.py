@@ -54,7 +54,7 @@ def plot(
         found = release.record(ids[0])
         measures = MeasureSettings.model_validate(release.manifest["settings"]["measures"])
     else:
-        from husid.ingest.direct import read_records
+        from husid.ingest.in_process import read_records
 
         if version:
             raise UsageError(f"--version chooses a release, and {paths[0]} holds none.")

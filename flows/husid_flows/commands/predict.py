@@ -61,10 +61,10 @@ def predict(
     """
     options = dict(locals())
     from husid.columns import METADATA
-    from husid.formats.csv_out import write_csv
-    from husid.formats.table import load_table
+    from husid.formats.tables.load import load_table
     from husid.models.predict import predict as distribution
     from husid.models.registry import get_model
+    from husid.publish.csv_out import write_csv
 
     chosen = get_model(model)
     if im is None and not chosen.in_sample:

@@ -12,9 +12,10 @@ import pandas as pd
 from husid.analysis import diagnostics
 from husid.analysis.ranking import rank_models
 from husid.analysis.residuals import Records, Residuals, compute_residuals, root_mean_square
+from husid.array_types import Floats
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
-from husid.models.base import Flags, Floats, Model, Prediction
+from husid.models.base import Flags, Model, Prediction
 from husid.models.inputs import taken_as_strike_slip
 from husid.models.registry import get_model
 from husid.settings.analysis import AnalysisSettings

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from husid.analysis.residuals import Codes, Records, Residuals, by_record
-from husid.models.base import Floats, Prediction
+from husid.analysis.residuals import Records, Residuals, by_record
+from husid.array_types import Codes, Floats
+from husid.models.base import Prediction
 from husid.models.inputs import numbers
 
 _EDGES = {

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
-from husid.analysis.residuals import Codes, Records, Residuals
+from husid.analysis.residuals import Records, Residuals
 from husid.analysis.tables import conform
+from husid.array_types import Codes, Floats
 from husid.fitting.effects import Levels
-from husid.models.base import Floats, from_scale, to_scale
+from husid.models.base import from_scale, to_scale
 from husid.models.correlations import CORRELATIONS, published_correlation
 from husid.names import interval_of
 

@@ -14,10 +14,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from husid.analysis.tables import conform
+from husid.array_types import Floats
 from husid.errors import UsageError
-from husid.models.base import Floats, Model, Prediction
+from husid.models.base import Model, Prediction
 from husid.models.correlations import require_correlation
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.models.papers.kaklamanos_2011 import fill_missing
 from husid.models.predict import require_measure
 from husid.models.registry import get_model
 from husid.names import parse_measure

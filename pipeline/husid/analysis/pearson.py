@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from husid.analysis.residuals import Codes
+from husid.array_types import Codes, Floats
 from husid.fitting.result import Z95
-from husid.models.base import Floats
 
 Draws = NDArray[np.float32]
 

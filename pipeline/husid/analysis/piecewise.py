@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from husid.models.base import Floats
+from husid.array_types import Floats
 from husid.names import parse_measure
 
 _LARGEST_RHO = 1 - 1e-6

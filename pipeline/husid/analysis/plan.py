@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.comparison import SINGLE_HORIZONTALS, Task
-from husid.analysis.residuals import Codes
+from husid.array_types import Codes, Floats
 from husid.components import choose_component, measures_in
 from husid.errors import FitError, suggest
 from husid.fitting.result import Fit
-from husid.models.base import Floats, Model
+from husid.models.base import Model
 from husid.models.inputs import beyond_usable_period, numbers
 from husid.models.registry import PUBLISHED, get_model
 from husid.names import column_name, interval_of, parse_measure, sort_measures, try_measure

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import erf
 
-from husid.analysis.residuals import Codes
-from husid.models.base import Floats, Prediction, to_scale
+from husid.array_types import Codes, Floats
+from husid.models.base import Prediction, to_scale
 
 _QUANTILES = 200
 _HALF_LN_2PI = np.log(2 * np.pi) / 2

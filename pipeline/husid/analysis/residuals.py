@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from husid.array_types import Codes, Floats
 from husid.fitting.effects import Levels, Split, split_residuals
-from husid.models.base import Floats, Model, Prediction, Scale, to_scale
+from husid.models.base import Model, Prediction, Scale, to_scale
 from husid.settings.analysis import Partition
-
-Codes = NDArray[np.intp]
 
 
 class Records(NamedTuple):

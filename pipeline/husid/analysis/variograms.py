@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from husid.analysis.residuals import Codes, Records
+from husid.analysis.residuals import Records
+from husid.array_types import Codes, Floats
 from husid.fitting.spatial import chord_distances
-from husid.models.base import Floats
 from husid.models.inputs import numbers
 
 _BLOCK_PAIRS = 1024

@@ -1,1 +1,1 @@
-"""The stages of a build, each a plain function of data and settings."""
+"""A build. Each stage enters at `build/<stage>.py`, as a plain function of data and settings."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from husid.build.batches import batches
+from husid.compiled import warm_up
 from husid.errors import HusidError
 from husid.measures.record import METHOD_VERSION, measure_columns, measure_record
 from husid.parallel import Mapper, serial
@@ -90,6 +91,7 @@ def _with_places(layout: Layout, places: Mapping[str, Place]) -> tuple[Layout, d
 
 def measure_batch(output: Output, settings: MeasureSettings, settings_key: str, job: Job) -> str:
     """Measure some records from the store into one cache entry, and return its name."""
+    warm_up()
     wanted = defaultdict(list)
     for layout, places in job:
         for name, place in places.items():

@@ -8,18 +8,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from husid.analysis import montecarlo
-from husid.analysis.stage import analyse, check_settings
-from husid.build import identity
-from husid.build.assemble import assemble
+from husid.build import provenance
+from husid.build.analyse import analyse, check_settings
+from husid.build.fit import check_models, fit_models
 from husid.build.gates import check_records
 from husid.build.ingest import Ingested, ingest
 from husid.build.measure import Measured, measure
 from husid.build.publish import Contents, publish
+from husid.build.record_table import assemble
 from husid.build.recover import recover
 from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
 from husid.ingest.catalogue import Catalogue, build_catalogue
 from husid.ingest.files import FileEntry
-from husid.models.stage import check_models, fit_models
 from husid.parallel import Mapper, serial
 from husid.selection.ledger import select
 from husid.settings.root import Settings
@@ -87,13 +87,13 @@ class _Run:
 
     def build(self, listing: Sequence[FileEntry]) -> Result:
         output, settings, mapper = self.output, self.settings, self.mapper
-        code = list(identity.code_hashes(settings))
+        code = list(provenance.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
         output.remove(STAGING)
         parent, current, repairs = recover(output)
         ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
         catalogue = self.stage("group", lambda: build_catalogue(ingested.files, settings))
-        key = identity.content_key(catalogue, settings)
+        key = provenance.content_key(catalogue, settings)
         self.repairs += [note for note in repairs if note not in self.repairs] + ingested.repairs
 
         if parent and current and parent.manifest["key"] == key:

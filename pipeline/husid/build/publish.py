@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from husid.analysis.stage import Analysis
-from husid.build import identity
+from husid.build import provenance
+from husid.build.analyse import Analysis
+from husid.build.fit import Fitted
 from husid.build.ingest import Ingested
 from husid.ingest.catalogue import Catalogue
-from husid.models.stage import Fitted
 from husid.names import parse_measure, split_column
 from husid.parallel import Mapper, serial
 from husid.publish.report import render_report
@@ -139,7 +139,7 @@ def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[
     selected = contents.selection.selected
     statuses = inputs["status"].value_counts()
     known = table.reindex(columns=["event_id", "station_id", "simulated"])
-    recorded = identity.recorded_settings(contents.settings)
+    recorded = provenance.recorded_settings(contents.settings)
     manifest = {
         "format_version": FORMAT_VERSION,
         "version": version,
@@ -149,12 +149,12 @@ def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[
         "study": contents.settings.study,
         "simulated": bool(known["simulated"].astype("boolean").any()),
         "settings": recorded,
-        "software": identity.software(),
-        "methods": identity.METHODS,
+        "software": provenance.software(),
+        "methods": provenance.METHODS,
         "inputs": {
             "sources": recorded["sources"],
-            "sha256": identity.inputs_hash(inputs),
-            "code": identity.code_hashes(contents.settings),
+            "sha256": provenance.inputs_hash(inputs),
+            "code": provenance.code_hashes(contents.settings),
         },
         "segments": contents.ingested.segments,
         "counts": {

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from husid.fitting.ascent import Codes, Floats
+from husid.array_types import Codes, Floats
 
 SMALLEST_SUM = 1e-3
 """Where a trial makes the sum negative, it is taken as this."""

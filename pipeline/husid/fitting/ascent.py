@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-Floats = NDArray[np.float64]
-Codes = NDArray[np.intp]
+from husid.array_types import Floats
+
 State = TypeVar("State")
 
 _SHORTEST = 1e-7

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
-from husid.fitting.ascent import Codes, Floats
+from husid.array_types import Codes, Floats
 from husid.fitting.events import SMALLEST_SHARE, level_sums, likely_starts
 from husid.fitting.scoring import Structure
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
+from husid.array_types import Codes, Floats
 from husid.errors import FitError
-from husid.fitting.ascent import Codes, Floats
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
 from husid.fitting.result import Z95

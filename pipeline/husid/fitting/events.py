@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import generate_binary_structure, minimum_filter
 
-from husid.fitting.ascent import Codes, Floats, covariance_of, newton_step
+from husid.array_types import Codes, Floats
+from husid.fitting.ascent import covariance_of, newton_step
 from husid.fitting.scoring import Covariance, Structure
 
 SMALLEST_SHARE = 1e-6

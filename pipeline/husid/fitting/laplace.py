@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from husid.array_types import Floats
 from husid.errors import FitError
 from husid.fitting.additive import Additive, Laplace
-from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step, reach_of
+from husid.fitting.ascent import covariance_of, line_search, newton_step, reach_of
 from husid.fitting.scoring import inside
 
 # Twice the gains in log-likelihood that are not pursued; the first is 0.06 standard errors.

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 from scipy.special import expit, log_expit
 
+from husid.array_types import Floats
 from husid.errors import FitError
-from husid.fitting.ascent import Floats, covariance_of, newton_step
+from husid.fitting.ascent import covariance_of, newton_step
 
 
 class Logistic(NamedTuple):

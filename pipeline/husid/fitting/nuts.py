@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from husid.array_types import Floats
 from husid.errors import UsageError
 from husid.fitting.additive import SMALLEST_SUM, Additive
-from husid.fitting.ascent import Floats
 
 
 class Posterior(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from husid.array_types import Codes, Floats
 from husid.errors import FitError
-from husid.fitting.ascent import Codes, Floats
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
 from husid.fitting.result import Estimate, criteria, held, positive, wald

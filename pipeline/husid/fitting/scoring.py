@@ -12,8 +12,9 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from husid.array_types import Floats
 from husid.errors import FitError
-from husid.fitting.ascent import Floats, covariance_of, line_search, newton_step, reach_of
+from husid.fitting.ascent import covariance_of, line_search, newton_step, reach_of
 
 Mean = Callable[[Floats], Floats]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
-from husid.fitting.ascent import Codes, Floats
+from husid.array_types import Codes, Floats
 from husid.fitting.events import SMALLEST_SHARE
 from husid.fitting.scoring import Structure
 

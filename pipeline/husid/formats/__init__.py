@@ -1,1 +1,1 @@
-"""One module a file format: recognise it by content, and read it."""
+"""From bytes to waveforms and tables: archives, limits, and what came of reading a file."""

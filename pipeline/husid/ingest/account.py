@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from husid.formats.reading import Reading, SourceFile
-from husid.ingest.parts import Part, Status
+from husid.ingest.named_traces import Part, Status
 from husid.ingest.reader import MEMBER_SEPARATOR
 
 _COLUMNS = ("path", "sha256", "size", "format", "status", "reason", "record_id")

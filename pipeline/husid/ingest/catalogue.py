@@ -12,11 +12,11 @@ import pandas as pd
 from husid.columns import METADATA
 from husid.formats.reading import SourceFile
 from husid.ingest.account import Input, account_for, companion_by_name, list_inputs
-from husid.ingest.assemble import Assembly, common_span
-from husid.ingest.doubts import record_notes, repeat_notes
+from husid.ingest.assembly import Assembly, common_span
 from husid.ingest.group import group_parts
+from husid.ingest.named_traces import make_listing, make_part
 from husid.ingest.naming import name_records
-from husid.ingest.parts import make_listing, make_part
+from husid.ingest.record_notes import record_notes, repeat_notes
 from husid.records import Layout, Span
 from husid.settings.read import ReadSettings
 from husid.settings.root import Settings

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Floats
 from husid.columns import MECHANISMS, METADATA, estimated_flag
 from husid.fitting.spatial import EARTH_RADIUS_KM
-from husid.models.base import Floats
 from husid.models.inputs import is_estimated, mechanism_codes, numbers
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.models.papers.kaklamanos_2011 import fill_missing
 from husid.settings.flatfiles import FlatfileSettings
 
 BOREHOLE_DEPTH_M = 10.0

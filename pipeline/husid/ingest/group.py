@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from operator import attrgetter
 
-from husid.ingest.assemble import Assembly, assemble, common_span
-from husid.ingest.parts import Part
+from husid.ingest.assembly import Assembly, assemble, common_span
+from husid.ingest.named_traces import Part
 
 # What may tell apart two records whose headers are alike, in the order of trying.
 _DISTINCTIONS: tuple[Callable[[Part], Hashable], ...] = (

@@ -7,14 +7,21 @@ import numpy as np
 import pandas as pd
 
 from husid.columns import EVENT_COLUMNS, METADATA, estimated_flag
-from husid.formats.convert import ROW
-from husid.formats.problems import Problems, summarise
 from husid.formats.reading import Reading
-from husid.ingest.checks import agree_within_events, check_distances
+from husid.formats.tables.convert import ROW
+from husid.formats.tables.problems import Problems, summarise
 from husid.ingest.estimate import complete
 from husid.ingest.linking import link_ids, separate_namesakes
-from husid.ingest.merging import Merged, Placed, merge_measures, merge_metadata, merge_other
-from husid.ingest.sources import Source, ordered_sources
+from husid.ingest.merging import (
+    Merged,
+    Placed,
+    agree_within_events,
+    check_distances,
+    merge_measures,
+    merge_metadata,
+    merge_other,
+)
+from husid.ingest.metadata_sources import Source, ordered_sources
 from husid.names import COMPONENTS, UNSTATED, column_name, sort_measures, split_column
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from husid.formats.problems import Problems
-from husid.ingest.sources import Source
+from husid.formats.tables.problems import Problems
+from husid.ingest.metadata_sources import Source
 
 # How far apart two sources may place one earthquake or station before they mean two.
 _SPREADS = {

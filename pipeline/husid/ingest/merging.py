@@ -1,4 +1,4 @@
-"""One value for each record and column from sources in order of precedence."""
+"""One value for each record and column from sources in order of precedence, and checks on them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from husid.array_types import Mask
 from husid.columns import METADATA, estimated_flag
-from husid.formats.problems import Mask, Problems
-from husid.ingest.sources import Source
+from husid.formats.tables.problems import Problems
+from husid.ingest.metadata_sources import Source
 
 Positions = NDArray[np.intp]
 
@@ -141,3 +142,56 @@ def merge_other(name: str, placed: Sequence[Placed], size: int) -> pd.Series:
         ]
     merged = pd.concat(columns)
     return merged[~merged.index.duplicated()].reindex(pd.RangeIndex(size))
+
+
+def agree_within_events(
+    name: str, column: Merged, events: Positions, placed: Sequence[Placed], problems: Problems
+) -> Merged:
+    """Give all records of an event one value: the commonest in its best source, else the least.
+
+    `events` numbers each record's event, with -1 for none.
+    """
+    values, weak, origin = column
+    offering = np.flatnonzero((events >= 0) & (origin >= 0))
+    if not len(offering):
+        return column
+    # The spare last entry serves the records with no event.
+    chosen = np.full(events.max() + 2, -1)
+    chosen[events[offering]] = offering
+    donor = np.where(chosen[events] >= 0, chosen[events], np.arange(len(events)))
+    if all(np.array_equal(part[offering], part[donor[offering]]) for part in column):
+        return Merged(values[donor], weak[donor], origin[donor])
+    offers = pd.DataFrame({"event": events, "weak": weak, "origin": origin, "value": values}).iloc[
+        offering
+    ]
+    offers["rarity"] = -offers.groupby(list(offers))["event"].transform("size")
+    best = offers.sort_values(["weak", "origin", "rarity", "value"]).drop_duplicates("event")
+    chosen[best["event"]] = best.index
+    donor = np.where(chosen[events] >= 0, chosen[events], np.arange(len(events)))
+    overruled = conflicts(name, values, values[donor]) & (weak == weak[donor])
+    problem = "differs between the records of one event, which all take one value"
+    _report_at_origins(name, column, overruled, placed, problem, problems)
+    return Merged(values[donor], weak[donor], origin[donor])
+
+
+def check_distances(
+    columns: dict[str, Merged], placed: Sequence[Placed], problems: Problems
+) -> None:
+    """Report given distances that no geometry allows. Which is wrong is unknown, so both stay."""
+    for shorter, longer in (("rjb", "rrup"), ("repi", "rhypo")):
+        if shorter in columns and longer in columns:
+            short, long = columns[shorter], columns[longer]
+            bad = (short.values > 1.01 * long.values + 0.1) & ~short.weak & ~long.weak
+            _report_at_origins(
+                shorter, short, bad, placed, f"larger than {longer}; both are kept", problems
+            )
+
+
+def _report_at_origins(
+    name: str, column: Merged, bad: Mask, placed: Sequence[Placed], problem: str, problems: Problems
+) -> None:
+    """Findings at the rows that the values came from."""
+    for index in np.unique(column.origin[bad]):
+        part = placed[index]
+        rows = (bad & (column.origin == index))[part.at]
+        problems.add(part.source.places(rows), name, column.values[part.at[rows]], problem)

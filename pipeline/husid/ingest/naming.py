@@ -11,11 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from husid.formats import identity
-from husid.formats.channel import time_code
-from husid.ingest.assemble import Assembly
+from husid.formats import ids
+from husid.formats.waveforms.channel import time_code
+from husid.ingest.assembly import Assembly
 from husid.ingest.group import folded
-from husid.ingest.parts import Part
+from husid.ingest.named_traces import Part
 
 Description = dict[str, Any]
 _DESCRIBING = ("event_name", "station_name", "event_time")
@@ -120,7 +120,7 @@ def _wanted_id(assembly: Assembly) -> str:
         return ".".join(re.sub(r"[\W_]+", "-", word).strip("-") for word in words if word)
     starts = [part.trace.header.get("window", [0.0])[0] for part in assembly.parts]
     event = header.get("event") or time_code(min(starts))
-    return identity.record_id(event, header["network"], header["station"], header["location"])
+    return ids.record_id(event, header["network"], header["station"], header["location"])
 
 
 def _descriptions(tables: Iterable[pd.DataFrame]) -> dict[str, Description]:

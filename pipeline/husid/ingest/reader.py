@@ -10,11 +10,12 @@ import numpy as np
 
 from husid.encoding import decode
 from husid.errors import InputError
-from husid.formats import archives, plain, stationxml
-from husid.formats.channel import Channels, Companion
+from husid.formats import archives
 from husid.formats.limits import MAX_NESTING
 from husid.formats.reading import Reading
-from husid.formats.registry import BINARY_FORMATS, TEXT_FORMATS
+from husid.formats.waveforms import plain, stationxml
+from husid.formats.waveforms.channel import Channels, Companion
+from husid.formats.waveforms.registry import BINARY_FORMATS, TEXT_FORMATS
 from husid.ingest.traces import add_trace, depend
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.read import ReadOptions
@@ -118,7 +119,7 @@ def _read_inventory(text: bytes) -> Reading:
 
 
 def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Reading:
-    from husid.formats.flatfile import read_flatfile
+    from husid.formats.tables.flatfile import read_flatfile
 
     try:
         if table := read_flatfile(data, context.flatfiles):

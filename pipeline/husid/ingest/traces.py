@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from husid.errors import InputError
-from husid.formats.channel import Channel
 from husid.formats.limits import MAX_PEAK_G, check_samples
 from husid.formats.reading import Dependency, Reading
-from husid.ingest.processing import apply_inventory, band_pass
+from husid.formats.waveforms.channel import Channel
+from husid.processing.chain import apply_inventory, band_pass
 from husid.records import Trace, digest_of
 from husid.settings.read import ReadOptions
 from husid.units import ACCELERATION_IN_G

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from husid.measures.compiled import Floats, Out, Series, kernel
+from husid.array_types import Floats
+from husid.compiled import Out, Series, kernel
 from husid.measures.motion import CM_PER_G, UNROTATED, Method, Motion
 from husid.measures.rotation import ANGLES, COS, SIN
 from husid.measures.thresholds import as_sample

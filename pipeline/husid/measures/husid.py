@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from husid.measures.compiled import Floats, Indices, Out, Series, inline, kernel
+from husid.array_types import Floats
+from husid.compiled import Indices, Out, Series, inline, kernel
 from husid.measures.motion import RECORDED, UNROTATED, Method, Motion
 from husid.measures.rotation import ANGLES
 from husid.names import HUSID_PERCENTS, Measure

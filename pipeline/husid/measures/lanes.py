@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from husid.measures.compiled import Floats
+from husid.array_types import Floats
 
 LANES = 8
 

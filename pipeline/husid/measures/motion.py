@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from husid.measures.compiled import Floats, Out, Series, kernel
+from husid.array_types import Floats
+from husid.compiled import Out, Series, kernel
 from husid.measures.rotation import ANGLES
 from husid.names import COMPONENTS
 from husid.records import Span

@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from husid.measures.compiled import Floats, Indices
+from husid.array_types import Floats
+from husid.compiled import Indices
 from husid.measures.lanes import LANES, aligned
 
 Complexes = NDArray[np.complex128]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from husid.measures.compiled import Floats
+from husid.array_types import Floats
 from husid.measures.motion import Method, Motion
 from husid.measures.rotation import rotated_peaks
 from husid.settings.measures import MeasureSettings

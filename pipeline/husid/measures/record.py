@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from husid.array_types import Floats
 from husid.errors import InputError
 from husid.measures.cav import CAV, STRONG_CAV
-from husid.measures.compiled import Floats
 from husid.measures.husid import ARIAS, HUSID_TIMES, VELOCITY_DURATIONS
 from husid.measures.motion import Motion, by_component
 from husid.measures.peaks import PEAKS

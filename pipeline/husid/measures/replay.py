@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from husid.measures.compiled import Floats, Indices, Out, OutIndices, Series, inline, kernel
+from husid.array_types import Floats
+from husid.compiled import Indices, Out, OutIndices, Series, inline, kernel
 from husid.measures.lanes import (
     LANES,
     Lanes,

@@ -1,6 +1,7 @@
 """The oscillators' recurrence on vectors, and the peak responses to one component."""
 
-from husid.measures.compiled import Floats, Indices, Out, Series, inline, kernel
+from husid.array_types import Floats
+from husid.compiled import Indices, Out, Series, inline, kernel
 from husid.measures.lanes import (
     LANES,
     Lanes,

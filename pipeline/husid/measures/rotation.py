@@ -7,7 +7,8 @@ the angles between that edge's two directions, its sector. So the result is exac
 
 import numpy as np
 
-from husid.measures.compiled import Floats, Out, OutIndices, Series, inline, kernel
+from husid.array_types import Floats
+from husid.compiled import Out, OutIndices, Series, inline, kernel
 from husid.measures.lanes import (
     LANES,
     Lanes,

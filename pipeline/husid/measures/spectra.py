@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from husid.array_types import Floats
 from husid.errors import UsageError
-from husid.measures.compiled import Floats
 from husid.measures.motion import Method, Motion, by_component
 from husid.measures.oscillator import Bank, oscillator_bank, subdivisions
 from husid.measures.replay import rotated_peak_responses

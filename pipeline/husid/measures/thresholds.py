@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from husid.measures.compiled import Floats, Series, kernel
+from husid.array_types import Floats
+from husid.compiled import Series, kernel
 from husid.measures.motion import UNROTATED, Method, Motion
 from husid.names import Measure
 from husid.settings.measures import MeasureSettings

@@ -1,1 +1,1 @@
-"""One module a paper: its form, published coefficients and range."""
+"""What a model, a form and a prediction are, and their registries."""

@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, ndtri
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from husid.array_types import Floats, Mask
+
+Flags = Mask
 Scale = Literal["ln", "ln1p", "power0.3"]
 
 _POWER = 0.3

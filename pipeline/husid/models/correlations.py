@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from husid.errors import UsageError, suggest
-from husid.models.coefficients import read_coefficients
+from husid.models.papers.coefficients import read_coefficients
 from husid.names import parse_measure
 
 # The table and column of each source.

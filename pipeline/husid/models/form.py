@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from husid.array_types import Codes, Floats
 from husid.columns import MECHANISMS, METADATA
 from husid.errors import FitError
-from husid.fitting.ascent import Codes
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Estimate, Fit
-from husid.models.base import Flags, Floats, Model
+from husid.models.base import Flags, Model
 from husid.models.inputs import beyond_usable_period, is_estimated, mechanism_codes, numbers
 from husid.settings.fit import HORIZONTALS, ModelSettings
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from husid.array_types import Floats
 from husid.columns import MECHANISMS, estimated_flag
-from husid.models.base import Flags, Floats, Model
+from husid.models.base import Flags, Model
 from husid.names import parse_measure
 from husid.settings.fit import ModelSettings
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Codes, Floats
 from husid.errors import FitError
-from husid.fitting.ascent import Codes
 from husid.fitting.effects import level_codes, stations_differ, why_not_crossed
 from husid.fitting.regression import Problem, Regression, deviation_names, regress
 from husid.fitting.result import Fit, criteria
 from husid.fitting.spatial import networks, spatial_event_terms
-from husid.models.base import Flags, Floats, Model, Prediction
+from husid.models.base import Flags, Model, Prediction
 from husid.models.form import (
     Columns,
     Job,

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Floats
 from husid.errors import UsageError, suggest
-from husid.models.base import Floats, Model, Prediction
+from husid.models.base import Model, Prediction
 from husid.models.correlations import require_correlation
 from husid.models.inputs import (
     ROCK_VS30,

@@ -9,20 +9,20 @@ from pydantic import ValidationError
 
 from husid.errors import InputError, UsageError, suggest
 from husid.fitting.result import Fit
-from husid.models.abrahamson_silva_1996 import AbrahamsonSilva1996
-from husid.models.afshari_stewart_2016 import AfshariStewart2016
-from husid.models.bahrampouri_2021 import Bahrampouri2021
 from husid.models.base import Model
-from husid.models.bommer_2009 import Bommer2009
-from husid.models.campbell_bozorgnia_2010 import CampbellBozorgnia2010
-from husid.models.campbell_bozorgnia_2014 import CampbellBozorgnia2014, CampbellBozorgnia2019
-from husid.models.du_wang_2017 import DuWang2017
-from husid.models.fitted import fitted_model
-from husid.models.huang_galasso_2019 import HuangGalasso2019
-from husid.models.kempton_stewart_2006 import KemptonStewart2006
-from husid.models.lee_green_2012 import LeeGreen2012
-from husid.models.pinilla_ramos_2023 import PinillaRamos2023
-from husid.models.sandikkaya_akkar_2017 import SandikkayaAkkar2017
+from husid.models.forms import fitted_model
+from husid.models.papers.abrahamson_silva_1996 import AbrahamsonSilva1996
+from husid.models.papers.afshari_stewart_2016 import AfshariStewart2016
+from husid.models.papers.bahrampouri_2021 import Bahrampouri2021
+from husid.models.papers.bommer_2009 import Bommer2009
+from husid.models.papers.campbell_bozorgnia_2010 import CampbellBozorgnia2010
+from husid.models.papers.campbell_bozorgnia_2014 import CampbellBozorgnia2014, CampbellBozorgnia2019
+from husid.models.papers.du_wang_2017 import DuWang2017
+from husid.models.papers.huang_galasso_2019 import HuangGalasso2019
+from husid.models.papers.kempton_stewart_2006 import KemptonStewart2006
+from husid.models.papers.lee_green_2012 import LeeGreen2012
+from husid.models.papers.pinilla_ramos_2023.model import PinillaRamos2023
+from husid.models.papers.sandikkaya_akkar_2017 import SandikkayaAkkar2017
 
 # A variant is its paper's name and a suffix; a regional one's suffix is the region.
 PUBLISHED: dict[str, Callable[[], Model]] = {

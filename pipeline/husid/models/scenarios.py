@@ -10,7 +10,7 @@ from husid.columns import MECHANISMS, METADATA, estimated_flag
 from husid.errors import UsageError, suggest
 from husid.models.base import Model
 from husid.models.inputs import mechanisms
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.models.papers.kaklamanos_2011 import fill_missing
 
 _MECHANISMS = {
     **{code: code for code in MECHANISMS},

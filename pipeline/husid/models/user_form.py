@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
+from husid.array_types import Floats
 from husid.errors import FitError, UsageError, suggest
 from husid.fitting.result import Fit
-from husid.models.base import Floats
 from husid.models.form import Columns, Form, Job, Values, usable_records
 from husid.models.lognormal import Equation, fit_equation, lognormal_model, report
 

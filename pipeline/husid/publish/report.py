@@ -11,8 +11,8 @@ from husid.names import sort_measures
 from husid.parallel import Mapper, serial
 from husid.publish import style
 from husid.publish.cautions import cautions
-from husid.publish.figures.catalogue import FIGURES, draw
 from husid.publish.figures.chart import NoDataError, main_measures
+from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
 from husid.publish.templating import render
 from husid.store.release import Release

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Mask
 from husid.columns import METADATA, estimated_flag
 from husid.components import choose_component
 from husid.errors import FitError, UsageError, suggest
 from husid.names import UNSTATED, column_name, split_column
-from husid.selection.outcome import Mask, NotApplied, Verdict, required, shown
+from husid.selection.outcome import NotApplied, Verdict, required, shown
 from husid.settings.selection import ColumnRule
 from husid.settings.table_terms import header_key
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from husid.array_types import Mask
 from husid.fitting.spatial import EARTH_RADIUS_KM
-from husid.selection.outcome import Mask, Verdict, required, shown
+from husid.selection.outcome import Verdict, required, shown
 from husid.settings.selection import CoLocatedRule, CountRule, SpanRule, WellRecordedRule
 
 

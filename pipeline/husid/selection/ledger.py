@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Mask
 from husid.names import COMPONENTS, UNSTATED, column_name, split_column
-from husid.selection.outcome import Check, Mask, NotApplied, RuleOutcome
+from husid.selection.outcome import Check, NotApplied, RuleOutcome
 from husid.selection.records import NOISE_PAIRS
 from husid.selection.rules import checks_of
 from husid.settings.selection import SelectionSettings

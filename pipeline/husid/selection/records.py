@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Mask
 from husid.columns import PATH_COLUMNS
 from husid.names import split_column
-from husid.selection.outcome import Mask, NotApplied, Verdict, required, shown
+from husid.selection.outcome import NotApplied, Verdict, required, shown
 from husid.settings.selection import AftershockRule, NoiseRule
 
 NOISE_PAIRS = (("RSD575_geomean", "RSDV575_geomean"), ("RSD595_geomean", "RSDV595_geomean"))

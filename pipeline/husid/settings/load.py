@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from husid.encoding import decode, is_legacy
 from husid.errors import UsageError, suggest
+from husid.package_data import data_files
 from husid.settings.root import Settings
 from husid.settings.spelling import conform
 
@@ -29,8 +30,7 @@ _HINTS = (
 
 def study_names() -> list[str]:
     """The shipped presets."""
-    names = (entry.name for entry in _STUDIES.iterdir())
-    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+    return sorted(file.name.removesuffix(".toml") for file in data_files("studies", ".toml"))
 
 
 def study_text(study: str) -> str:

@@ -10,7 +10,7 @@ from pandera.errors import SchemaError, SchemaErrors
 from husid.analysis.tables import SPECS as ANALYSIS_SPECS
 from husid.columns import METADATA, RECORD_ID, STATUSES, Column, TableSpec
 from husid.errors import HusidError
-from husid.ingest.problems import WARNINGS
+from husid.formats.tables.problems import WARNINGS
 from husid.names import FAMILIES, parse_measure, split_column, unit_of
 
 _PATH = Column("path", "text", "The file, or archive::member", nullable=False)

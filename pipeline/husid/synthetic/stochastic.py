@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
+from husid.array_types import Floats
 from husid.units import G
-
-Floats = NDArray[np.float64]
 
 _BETA = 3.5  # km/s
 _DENSITY = 2.8  # g/cm^3

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtr
 
-Floats = NDArray[np.float64]
+from husid.array_types import Floats
 
 _NAMES = ("c1", "c2", "c3", "c4", "c5", "c6", "c7", "h")
 _COEFFICIENTS = {

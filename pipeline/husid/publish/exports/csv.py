@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from husid.columns import Column
-from husid.formats.csv_out import write_csv
 from husid.names import Measure, parse_measure, unit_of
+from husid.publish.csv_out import write_csv
 from husid.publish.exports.request import Request
 from husid.store.release import Release
 from husid.store.tables import SPECS, describe

@@ -6,9 +6,9 @@ import pandas as pd
 from husid.columns import METADATA, estimated_flag
 from husid.components import choose_component, measures_in
 from husid.errors import FitError, HusidError
-from husid.formats.csv_out import write_csv
 from husid.models.inputs import is_estimated, numbers
 from husid.names import Measure, column_name, parse_measure, split_column, unit_of
+from husid.publish.csv_out import write_csv
 from husid.publish.exports.request import Request, check_chosen
 from husid.store.release import Release
 

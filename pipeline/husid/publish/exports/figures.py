@@ -3,8 +3,8 @@
 from husid.errors import HusidError
 from husid.publish import style
 from husid.publish.exports.request import Request
-from husid.publish.figures.catalogue import FIGURES, draw
 from husid.publish.figures.chart import NoDataError
+from husid.publish.figures.registry import FIGURES, draw
 
 
 def write(request: Request) -> None:

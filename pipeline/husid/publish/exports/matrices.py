@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from husid.errors import HusidError
-from husid.formats.csv_out import write_csv
 from husid.names import parse_measure
+from husid.publish.csv_out import write_csv
 from husid.publish.exports.request import Request
 
 # hazardlib has no key for dW_es, and calls dWS_es "within-event".

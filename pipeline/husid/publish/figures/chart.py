@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from husid.models.base import Floats
+from husid.array_types import Floats
 from husid.names import parse_measure, sort_measures, unit_of
 from husid.store.release import Release
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from husid.models.base import Floats
+from husid.array_types import Floats
 from husid.names import sort_measures
 from husid.publish import style
 from husid.publish.figures.chart import (

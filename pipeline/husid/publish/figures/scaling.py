@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from husid.models.base import Floats, Model
-from husid.models.kaklamanos_2011 import fill_missing
+from husid.array_types import Floats
+from husid.models.base import Model
+from husid.models.papers.kaklamanos_2011 import fill_missing
 from husid.models.registry import get_model
 from husid.publish import style
 from husid.publish.figures.chart import Chart, NoDataError, main_measures, reference_sets, rows_of

@@ -1,0 +1,252 @@
+"""The analysis stage: residuals, ranking and correlations of the selected records."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from husid.analysis.comparison import Comparison, Job, Task, compare
+from husid.analysis.correlations import (
+    correlate,
+    correlation_matrices,
+    correlation_table,
+    term_matrix,
+)
+from husid.analysis.frames import event_frame, published_frame, residual_frame, site_frame
+from husid.analysis.piecewise import correlation_models
+from husid.analysis.plan import make_plan, with_intervals
+from husid.analysis.residuals import Records, Residuals
+from husid.analysis.tables import PREDICTORS, SPECS, conform
+from husid.analysis.variograms import semivariograms
+from husid.array_types import Codes
+from husid.columns import METADATA, estimated_flag
+from husid.fitting.effects import level_codes
+from husid.fitting.result import Fit
+from husid.models.inputs import mechanisms, numbers
+from husid.models.registry import get_model, published_model
+from husid.names import column_name, parse_measure, sort_measures
+from husid.parallel import Mapper, serial
+from husid.settings.analysis import AnalysisSettings
+from husid.settings.measures import MeasureSettings
+
+METHOD_VERSION = 1
+
+_LOOSE = (
+    "the records hardly separate tau from phi, so total correlations can be too weak. A published "
+    "model as the reference, split by its own deviations, avoids that"
+)
+_STEADIED = (
+    "These records are too few to fix tau, so event terms and total correlations rest on each "
+    "model's own tau and phi, as in Du & Wang (2017). residual_summary has the data's."
+)
+_MOST_LOOSE = 0.1
+_MOST_JOBS = 8
+# Work is counted in records; a split of however few costs about as much as 5,000 more.
+_WORK_OF_A_SPLIT = 5_000
+_LEAST_WORK_OF_A_JOB = 150_000
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The tables of `tables.SPECS`, the matrices, and the model and component behind them."""
+
+    tables: dict[str, pd.DataFrame]
+    matrices: xr.Dataset
+    references: dict[str, dict[str, str]]
+    notes: list[str]
+    _table: pd.DataFrame
+    _rows: Codes
+    _records: Records
+    _residuals: list[Residuals]
+
+    def residual_frames(self) -> Iterator[pd.DataFrame]:
+        """The residuals table, a model and measure at a time: whole, it can outgrow memory."""
+        labels = _labels(self._table, self._rows)
+        for residuals in self._residuals:
+            values = numbers(self._table, column_name(residuals.im, residuals.component))
+            observed = values[self._rows[residuals.rows]]
+            yield residual_frame(residuals, self._records, labels, observed)
+
+
+def check_settings(settings: AnalysisSettings) -> None:
+    """Raise a UsageError for a model that does not exist, before any work is done."""
+    for name in settings.models:
+        published_model(name)
+
+
+def analyse(
+    table: pd.DataFrame,
+    fits: Sequence[Fit],
+    settings: AnalysisSettings,
+    mapper: Mapper = serial,
+    *,
+    spectra: MeasureSettings | None = None,
+) -> Analysis:
+    """Analyse the table's records against its fits and the published models.
+
+    `spectra` says how the table's SA was computed; by default, as the published models define it.
+    """
+    check_settings(settings)
+    table = with_intervals(table, settings.ims)
+    rows, notes = _analysed_rows(table)
+    plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
+    records = _records(table, rows, plan.tasks)
+    found, steadied = _compare_all(plan.tasks, records, settings, mapper)
+    references = _references(found.residuals)
+    loose = [(each.im, _LOOSE) for each in references if each.loose]
+    notes += _gather(plan.notes + found.notes + loose) + [_STEADIED] * steadied
+    del plan
+
+    labels, frames = _labels(table, rows), found.frames
+    chosen = [residuals.key for residuals in references]
+    summary = pd.DataFrame(found.summary)
+    frames["residual_summary"] = [
+        summary.assign(reference=[residuals.key in chosen for residuals in found.residuals])
+    ]
+    frames["event_terms"] = [event_frame(found.residuals, records, labels)]
+    frames["site_terms"] = [site_frame(found.residuals, records, labels)]
+
+    ims = [residuals.im for residuals in references]
+    terms = correlate(references, records, settings)
+    frames["correlations"] = [correlation_table(ims, *term) for term in terms.items()]
+    frames["published_correlations"] = [published_frame(ims)]
+    if "total" in terms:
+        frames["correlation_model"] = correlation_models(ims, terms["total"].rho, settings.knots)
+    if references:
+        within = term_matrix(references, records, "dW_es")
+        frames["semivariograms"], ranges = semivariograms(
+            ims, within, records, settings.variogram_bin_km, settings.variogram_max_km
+        )
+        frames["spatial_ranges"] = [ranges]
+        if ranges.empty:
+            notes.append("There are no semivariograms: they need the places of nearby stations.")
+    matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor)
+    tables = {
+        name: conform(name, frames[name])
+        for name in SPECS
+        if name not in ("residuals", "montecarlo")
+    }
+    notes += _shortfalls(len(references), matrices, settings)
+    named = {each.im: {"model": each.model, "component": each.component} for each in references}
+    return Analysis(tables, matrices, named, notes, table, rows, records, found.residuals)
+
+
+def _compare_all(
+    tasks: Sequence[Task], records: Records, settings: AnalysisSettings, mapper: Mapper
+) -> tuple[Comparison, bool]:
+    """All the residuals, and whether "auto" had to fall back on the models' own deviations.
+
+    Eq. 14 loses the covariance of two measures whose splits differ by chance, so it is all of the
+    measures that fall back, or none.
+    """
+
+    def run(own_deviations: bool) -> Comparison:
+        jobs = [Job(share, records, settings, own_deviations) for share in _share_out(tasks)]
+        return _merge(mapper(compare, jobs, "Residuals"))
+
+    found = run(settings.partition == "model")
+    loose = [each.loose for each in _references(found.residuals)]
+    if settings.partition == "auto" and sum(loose) > _MOST_LOOSE * len(loose):
+        return run(True), True
+    return found, False
+
+
+def _analysed_rows(table: pd.DataFrame) -> tuple[Codes, list[str]]:
+    """The rows that have an event, by record id, so that their order in the table has no effect."""
+    ids = table.reindex(columns=["record_id", "event_id"]).reset_index(drop=True)
+    rows = ids[ids["event_id"].notna()].sort_values("record_id", kind="stable").index.to_numpy()
+    lacking = len(table) - len(rows)
+    note = f"{lacking:,} of {len(table):,} records have no event_id, and so no residuals."
+    return rows, [note] if lacking else []
+
+
+def _labels(table: pd.DataFrame, rows: Codes) -> pd.DataFrame:
+    names = ["record_id", "event_id", "station_id", *PREDICTORS]
+    dtypes = {name: "str" if METADATA[name].kind == "text" else float for name in names}
+    return table.reindex(columns=names).iloc[rows].reset_index(drop=True).astype(dtypes)
+
+
+def _records(table: pd.DataFrame, rows: Codes, tasks: Sequence[Task]) -> Records:
+    """Only the columns that the models and diagnostics read, as every job carries them."""
+    needed = {"sta_lat", "sta_lon", *PREDICTORS}
+    optional = {"rake"}
+    for model in {get_model(model) for task in tasks for model in task.models}:
+        needed.update(model.predictors)
+        optional.update(model.optional, model.ranges)
+    optional.update([estimated_flag(name) for name in needed | optional])
+    columns = sorted(needed | optional.intersection(table.columns))
+    labels = _labels(table, rows)
+    stations, station_ids = level_codes(labels["station_id"])
+    scenarios = table.reindex(columns=columns).iloc[rows].reset_index(drop=True)
+    scenarios["mechanism"] = mechanisms(scenarios)
+    return Records(scenarios, level_codes(labels["event_id"])[0], stations, len(station_ids))
+
+
+def _share_out(tasks: Sequence[Task]) -> list[list[Task]]:
+    """Runs of tasks of about equal work."""
+    records = np.array([np.isfinite(task.observed).sum() for task in tasks])
+    work = (records + _WORK_OF_A_SPLIT) * [len(task.models) for task in tasks]
+    size = max(work.sum() / _MOST_JOBS, _LEAST_WORK_OF_A_JOB)
+    shares = defaultdict(list)
+    for task, before in zip(tasks, work.cumsum() - work, strict=True):
+        shares[before // size].append(task)
+    return list(shares.values())
+
+
+def _merge(parts: Iterable[Comparison]) -> Comparison:
+    whole = Comparison()
+    for part in parts:
+        whole.residuals += part.residuals
+        whole.summary += part.summary
+        whole.notes += part.notes
+        for name, frames in part.frames.items():
+            whole.frames[name] += frames
+    return whole
+
+
+def _references(residuals: Sequence[Residuals]) -> list[Residuals]:
+    """Each measure's first residuals: its most preferred model that the data can serve."""
+    first: dict[str, Residuals] = {}
+    for each in residuals:
+        first.setdefault(each.im, each)
+    return list(first.values())
+
+
+def _gather(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """One sentence for each note, after the measures that it is about."""
+    ims = defaultdict(list)
+    for im, text in notes:
+        ims[text].append(im)
+    return [f"{_listed(ims[text])}: {text}{'' if text[-1] == '?' else '.'}" for text in ims]
+
+
+def _listed(ims: Iterable[str]) -> str:
+    ordered = sort_measures(ims)
+    spectral = [im for im in ordered if parse_measure(im).family == "SA"]
+    if len(spectral) > 3:
+        low, high = (parse_measure(spectral[end]).argument for end in (0, -1))
+        ordered[-len(spectral) :] = [f"SA at {len(spectral)} periods from {low:g} to {high:g} s"]
+    return ", ".join(ordered)
+
+
+def _shortfalls(n_measures: int, matrices: xr.Dataset, settings: AnalysisSettings) -> list[str]:
+    """What the data were too few for."""
+    if not n_measures:
+        return ["There are no residuals: no record has a measure and the predictors of its models."]
+    need = f"{settings.min_pairs} records, events or stations in common"
+    if not matrices.sizes["term"]:
+        return [f"There are no correlations: they need two measures with {need}."]
+    gaps = {term: n for term, n in matrices["n_missing"].to_series().items() if n}
+    notes = []
+    if "total" not in matrices["term"]:
+        notes.append(f"There are no total correlations: they need {settings.min_pairs} events.")
+    if gaps:
+        counts = ", ".join(f"{n:,} in {term}" for term, n in gaps.items())
+        notes.append(
+            f"Some pairs of measures ({counts}) have no correlation, as they lack {need} or a "
+            "term does not vary; their entries in the repaired matrices are only fillers."
+        )
+    return notes

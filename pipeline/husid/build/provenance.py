@@ -1,0 +1,84 @@
+"""What makes two builds the same, and the record of how one was made."""
+
+import hashlib
+import json
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import husid
+from husid.build import analyse as analysis
+from husid.build.fit import code_files
+from husid.build.unchanged import deciding
+from husid.errors import UsageError
+from husid.ingest import reader
+from husid.ingest.catalogue import Catalogue
+from husid.measures import record
+from husid.settings.root import Settings
+from husid.store.keys import key_of, sha256
+from husid.store.measured import record_key
+
+METHODS = {
+    "read": reader.METHOD_VERSION,
+    "measure": record.METHOD_VERSION,
+    "select": 1,
+    "fit": 1,
+    "analyse": analysis.METHOD_VERSION,
+    "publish": 1,
+}
+"""Raise one when that stage's results change: the next run then makes a new release."""
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "zarr", "xarray", "obspy", "dask")
+_STORED_FIT = re.compile(r'"[^"]+\.json"')
+_CREDENTIALS = re.compile(r"(?<=://)[^/@]+@")
+
+
+def software() -> dict[str, str]:
+    """The versions of Husid, Python and the libraries that touch the numbers."""
+    libraries = {name: version(name) for name in (*_LIBRARIES, "prefect")}
+    return {"husid": husid.__version__, "python": platform.python_version(), **libraries}
+
+
+def code_hashes(settings: Settings) -> dict[str, str]:
+    """The hash of each file that the settings name: users' own forms, and stored fits."""
+    stored = _STORED_FIT.findall(settings.model_dump_json(include={"analysis", "montecarlo"}))
+    paths = [*code_files(settings.fit), *map(json.loads, stored)]
+    try:
+        return {path: sha256(Path(path).read_bytes()) for path in paths}
+    except OSError as error:
+        raise UsageError(f"{error.filename}: {error.strerror}. Check the settings.") from error
+
+
+def inputs_hash(inputs: pd.DataFrame) -> str:
+    """One hash of all the inputs' contents, wherever they lie."""
+    return sha256("".join(sorted(inputs["sha256"].fillna(""))).encode())
+
+
+def content_key(catalogue: Catalogue, settings: Settings) -> str:
+    """The key of a release: settings, methods, inputs, and the records that these hold.
+
+    The records count because a file's name can decide which record it belongs to.
+    """
+    table = hashlib.sha256(pd.util.hash_pandas_object(catalogue.table).to_numpy().tobytes())
+    return key_of(
+        deciding(settings),
+        METHODS,
+        list(code_hashes(settings).values()),
+        inputs_hash(catalogue.inputs),
+        catalogue.inputs["status"].value_counts().to_dict(),
+        list(catalogue.table.columns),
+        table.hexdigest(),
+        sorted((layout.record_id, record_key(layout)) for layout in catalogue.layouts),
+    )
+
+
+def recorded_settings(settings: Settings) -> dict[str, Any]:
+    """The settings as a manifest holds them, without any password in a URL."""
+    recorded = settings.model_dump(mode="json", exclude={"run"})
+    recorded["sources"] = [_CREDENTIALS.sub("", source) for source in settings.sources]
+    recorded["out"] = _CREDENTIALS.sub("", settings.out)
+    return recorded

@@ -1,0 +1,141 @@
+"""PEER's AT2: NGA-West2, NGA-East, NGA-West1 and the files from before NGA.
+
+A banner; event, date, station and component; quantity and unit; NPTS and DT; then the samples.
+"""
+
+import re
+from typing import Any
+
+from husid.errors import InputError
+from husid.formats.waveforms.channel import (
+    Channel,
+    Channels,
+    Companion,
+    Origin,
+    find_number,
+    full_year,
+    header_text,
+    iso_time,
+    number,
+    timestamp,
+)
+from husid.formats.waveforms.direction import SEED_CHANNEL
+from husid.formats.waveforms.numbers import counted_values
+from husid.settings.read import spell_unit
+
+_HEADER_BYTES = 2048
+_COUNT = re.compile(rb"NPTS\s*[=:]\s*(\d{1,18})(?![\d.]|,\d{3}\b)", re.IGNORECASE)
+_COUNT_FIRST = re.compile(
+    rb"^[ \t#%]*(\d{1,18})[ \t,]+(\S+)[ \t]+NPTS[ ,]+DT", re.IGNORECASE | re.MULTILINE
+)
+_STEP = re.compile(
+    r"\bDT *[=:][ \t]*(\d*[.,]?\d+\.?(?:E[-+]?\d+)?)(?=[\sA-Z,;]|$) *([A-Z]*)", re.IGNORECASE
+)
+_BANNER = re.compile(rb"\W*(?:PEER|PACIFIC ENG)[^\n]{0,40}STRONG.MOTION DATA", re.IGNORECASE)
+_SAMPLES = re.compile(rb"[ \t]*[-+]?\.?\d[-+.\dEeDd \t]*\r*\n")
+_WORDS = re.compile(rb"^[ \t]*[^\s\d.+-]", re.MULTILINE)
+_CLOSING = re.compile(rb"\n[ \t]*(?:[*#%/]|end\b)[^\n]*\s*\Z", re.IGNORECASE)
+_UNIT = re.compile(
+    r"\b(?:UNITS?(?: +(?:OF|ARE|IS) +| *[:=] *)|ACCELERATIONS IN +(?!UNIT))\(?([A-Z][A-Z/^*2²]*)",
+    re.IGNORECASE,
+)
+_OTHER_QUANTITY = re.compile(
+    r"^\W*(?:STATIC +)?(VELOCITY|DISPLACEMENT)\s+TIME", re.IGNORECASE | re.MULTILINE
+)
+_ROTATED = re.compile(
+    r"^\W*[SF][NP] COMPONENT, *AZIMUTH *= *(-?[\d.]+)", re.IGNORECASE | re.MULTILINE
+)
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_DATE = re.compile(
+    rf"(?:\b(\d\d?)/ ?(\d\d?)/|\b({'|'.join(_MONTHS)})[A-Z]*\.? +(\d\d?), *)(\d{{4}}|\d\d)\b"
+    r"(?:,? +(\d\d?:\d\d(?::\d\d)?)\b| +(\d{4})\b)?",
+    re.IGNORECASE,
+)
+_DATED_EVENT = re.compile(r"\d\d-\d\d-\d\d$")
+
+
+def recognise(data: bytes) -> bool:
+    """Whether the file has PEER's banner or NPTS line, at the top or moved below the samples."""
+    return bool(_BANNER.match(data, 0, 200) or _count_line(data))
+
+
+def read(data: bytes) -> Channels:
+    """The one component of the file."""
+    match = _count_line(data)
+    if not match:
+        raise InputError("the header is cut short or has no NPTS line; download the file again")
+    end = data.find(b"\n", match.end(1)) + 1 or len(data)
+    if _SAMPLES.match(data) and (words := _WORDS.search(data, max(0, end - _HEADER_BYTES), end)):
+        header, start, stop = header_text(data[words.start() :]), 0, words.start()
+    else:
+        closing = _CLOSING.search(data, max(end - 1, len(data) - 200))
+        header, start = header_text(data[:end]), end
+        stop = closing.start() + 1 if closing else len(data)
+
+    stated = _UNIT.search(header)
+    unit = spell_unit(stated[1]) if stated else None
+    if other := _OTHER_QUANTITY.search(header):
+        raise Companion(f"{other[1].lower()}; acceleration is read from the AT2 file")
+    values = counted_values(data, start, stop, int(match[1]))
+    label, origin, metadata = _describe(header)
+    dt = _time_step(header, match)
+    return [Channel(values, unit, dt, label, origin=origin, metadata=metadata)]
+
+
+def _count_line(data: bytes) -> re.Match[bytes] | None:
+    tail = max(0, len(data) - _HEADER_BYTES)
+    for start in (0, tail) if _SAMPLES.match(data, 0, 200) else (0,):
+        window = data, start, start + _HEADER_BYTES
+        if match := _COUNT.search(*window) or _COUNT_FIRST.search(*window):
+            return match
+    return None
+
+
+def _time_step(header: str, count_line: re.Match[bytes]) -> float | None:
+    if count_line.re is _COUNT_FIRST:
+        return number(count_line[2].decode("latin-1"))
+    step = _STEP.search(header)
+    if step and step[2].upper() not in ("", "S", "SEC", "SECS", "SECONDS", "NPTS"):
+        raise InputError(f"the time step {step[0]!r} is not in seconds; correct the header")
+    return number(step[1]) if step else None
+
+
+def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
+    """The component, the recording and the metadata that the title line gives."""
+    lines = [line.strip(" \t\r#%") for line in header.split("\n")]
+    origin = Origin(version="provider")
+    metadata: dict[str, Any] = {"highpass": find_number(r"\bHP\s*=\s*([\d.]+)", header) or None}
+    if "SIMULATED BY HUSID" in lines[0].upper():
+        metadata["simulated"] = True
+    lines = [line for line in lines if line]
+    bannered = bool(_BANNER.match(lines[0].encode())) and len(lines) > 3
+    title = next((line for line in lines if _DATE.search(line)), lines[1] if bannered else "")
+    title = title.removeprefix("H1 for rotation:")
+    # Old files end the line with the owner: "..., 360 (CDMG STATION 54100)".
+    place, _, label = re.sub(r"\s*\([^()]*\)?$", "", title).rpartition(",")
+    if date := _DATE.search(place):
+        event, station = place[: date.start()], place[date.end() :]
+        metadata["event_time"] = day = _day(date)
+        origin["date"] = " ".join(filter(None, (day, date[6] or date[7])))
+    else:
+        event, _, station = place.partition(",")
+    event, station, label = (" ".join(text.split()).strip(", ") for text in (event, station, label))
+    if not (event and station):
+        return "", origin, metadata
+
+    # The title of a rotated record is that of a component that it was made from.
+    if (rotated := _ROTATED.search(header)) and (azimuth := number(rotated[1])) is not None:
+        label = f"{azimuth % 360:g}"
+    coded = SEED_CHANNEL.fullmatch(label.upper())
+    # NGA-East has its own numbers. It dates its events' names, and writes "history" for "series".
+    east = _DATED_EVENT.search(event) or (coded and coded[3] and "TIME HISTORY" in header.upper())
+    origin |= Origin(peer="east" if east else "west", event=event, station=station)
+    if coded:
+        origin |= Origin(sensor=coded[1], location=coded[3] or "")
+    return label, origin, metadata | {"event_name": event, "station_name": station}
+
+
+def _day(date: re.Match[str]) -> str | None:
+    month = int(date[1]) if date[1] else _MONTHS.index(date[3].upper()) + 1
+    time = iso_time(timestamp(full_year(int(date[5])), month, int(date[2] or date[4])))
+    return time and time[:10]

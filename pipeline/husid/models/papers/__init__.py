@@ -1,0 +1,1 @@
+"""One module a paper: its form, published coefficients and range."""

@@ -1,0 +1,1 @@
+"""From a raw record to an acceleration that can be measured."""

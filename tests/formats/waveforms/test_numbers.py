@@ -1,0 +1,98 @@
+import random
+
+import numpy as np
+import pytest
+
+from husid.errors import InputError
+from husid.formats.waveforms.numbers import parse_floats
+
+
+def assert_as_numpy(tokens, separator=" "):
+    with np.errstate(over="ignore"):
+        expected = np.array(tokens, np.float32)
+    assert parse_floats(separator.join(tokens).encode()).tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", "\r\r\n", "  \n\n"])
+def test_any_spelling_gives_numpys_value(separator):
+    rng = random.Random(separator)
+
+    def digits(least, most):
+        return "".join(rng.choices("0123456789", k=rng.randint(least, most)))
+
+    def token():
+        mantissa = rng.choice(
+            [digits(1, 22), f"{digits(1, 9)}.", f"{digits(0, 9)}.{digits(1, 22)}"]
+        )
+        exponent = rng.choice(["", f"e{digits(1, 2)}", f"E-{digits(1, 4)}", f"E+{digits(1, 2)}"])
+        return rng.choice(["", "+", "-"]) + mantissa + exponent
+
+    assert_as_numpy([token() for _ in range(5000)], separator)
+
+
+@pytest.mark.parametrize("form", ["%.7E", "%.6f", "%g", "%.17g", "%.18e"])
+def test_the_whole_range_of_float32(form):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=20_000) * 10.0 ** rng.integers(-48, 41, 20_000)
+    assert_as_numpy([form % value for value in values])
+
+
+@pytest.mark.parametrize("form", ["%.15e", "%.16e", "%.17e"])
+def test_numbers_halfway_between_two_float32(form):
+    rng = np.random.default_rng(1)
+    low = np.float32(rng.random(5000) * 10.0 ** rng.integers(-40, 30, 5000))
+    halfway = (low.astype(float) + np.nextafter(low, np.float32(np.inf))) / 2
+    assert_as_numpy([form % value for value in halfway])
+
+
+def test_special_values():
+    assert_as_numpy(["nan", "-Inf", "+infinity", "NaN", "-0.0", "1e39", "1e-999", "16777217"])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (b"  -.13E-03   .25E+01", [-0.00013, 2.5]),
+        (b"1.5D+02 2d-1", [150, 0.2]),
+        (b"-.1234567E-03-.7654321E+00", [-0.0001234567, -0.7654321]),
+        (b"-100.250-200.500-12", [-100.25, -200.5, -12]),
+        (b"-123456-654321", [-123456, -654321]),
+        (b" .1234567-100 .5-002-.5", [0, 0.005, -0.5]),
+        (b"1 2 3", [1, 2, 3]),
+        (b" \r\n", []),
+        (b"", []),
+    ],
+)
+def test_fortran_forms(text, expected):
+    values = parse_floats(text)
+    assert values.dtype == np.float32
+    np.testing.assert_array_equal(values, np.float32(expected))
+
+
+def test_only_the_slice_is_read():
+    data = b"NPTS=3\n1 2 345 end"
+    assert parse_floats(data, 7, 13).tolist() == [1, 2, 34]
+    assert parse_floats(data, 7, -4).tolist() == [1, 2, 345]
+    assert parse_floats(data, 99).size == parse_floats(data, 9, 7).size == 0
+
+
+@pytest.mark.parametrize(
+    "token", ["-", ".", "1e", ".13E-", "1.02.0", "1,5", "1_0", "1+2", "0x10", "****", "nano", "\0"]
+)
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_errors_name_the_line_and_token(token, end):
+    with pytest.raises(InputError) as error:
+        parse_floats(f"header{end}1 2{end}3 {token} 4".encode(), 6)
+    assert f"line 3 holds {token!r}" in str(error.value)
+
+
+def test_real_files(shared):
+    waveforms = shared / "data/waveforms"
+    for pattern, header in (("peer/download-e/*.AT2", 4), ("esm/turkey-2023/*HNE*ACC.ASC", 64)):
+        paths = sorted(waveforms.glob(pattern))
+        assert paths
+        for path in paths:
+            body = path.read_bytes().split(b"\n", header)[-1]
+            assert (
+                parse_floats(body).tobytes() == np.fromstring(body, np.float32, sep=" ").tobytes()
+            )
