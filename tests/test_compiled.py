@@ -50,6 +50,7 @@ def installed(tmp_path):
     return package
 
 
+@pytest.mark.slow
 def test_the_cache_of_a_read_only_package(installed, tmp_path):
     def run():
         user = tmp_path / "user"
@@ -79,12 +80,14 @@ def test_the_cache_of_a_read_only_package(installed, tmp_path):
     assert "result 0.0" in finish(run())
 
 
+@pytest.mark.slow
 def test_kernels_run_with_nowhere_to_cache(installed):
     nowhere = installed / "measures/__pycache__"
     process = start(ONE_KERNEL, PYTHONPATH=installed.parent, XDG_CACHE_HOME=nowhere)
     assert "result 3.0" in finish(process)
 
 
+@pytest.mark.slow
 def test_a_numba_without_the_private_parts_still_compiles_and_caches(tmp_path):
     later = """
 import numba.core.caching, numba.core.cpu
@@ -106,6 +109,7 @@ def some_measures():
     return list(measured(traces, dts, common_span(traces), MeasureSettings()).values())
 
 
+@pytest.mark.slow
 def test_a_processor_without_vector_extensions_gives_the_same_values():
     script = """
 import json

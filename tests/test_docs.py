@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import husid
 from husid.settings.load import load_settings
 from husid_flows.cli import COMMANDS, app
 
@@ -38,6 +39,11 @@ def test_commands_and_snippets_run(page, simulated_out, tmp_path):
             text=True,
         )
         assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+def test_the_api_page_lists_every_function():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert [name for name in husid.__all__ if f"| `husid.{name}(" not in page] == []
 
 
 def test_settings_load(tmp_path):

@@ -38,6 +38,7 @@ def test_the_kernel_cache_knows_every_file_of_kernels():
     assert found and found <= set(kernel_sources())
 
 
+@pytest.mark.slow
 def test_files_that_a_file_manager_leaves_in_the_package_do_no_harm(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "husid", ignore=shutil.ignore_patterns("__pycache__"))
     for folder in ("formats/tables/mappings", "studies"):

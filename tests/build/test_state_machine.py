@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -66,5 +67,5 @@ class Life(RuleBasedStateMachine):
             shutil.rmtree(self.db.root)
 
 
-TestLife = Life.TestCase
+TestLife = pytest.mark.slow(Life.TestCase)
 TestLife.settings = settings(max_examples=4, stateful_step_count=15)

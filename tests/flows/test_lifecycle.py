@@ -9,6 +9,8 @@ import pytest
 
 from tests.flows.processes import family, is_running, listeners, started, tool, until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("ending", ["done", "ctrl-c", "kill"])
 def test_demo_leaves_nothing_running(tmp_path, ending):

@@ -22,6 +22,8 @@ from husid_flows.progress import Bars
 from tests.build.database import Database, assert_same_numbers
 from tests.flows.processes import free_port, is_listening, started, tool, until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def s3(monkeypatch, tmp_path):

@@ -11,6 +11,8 @@ from husid.names import PEER_PERIODS
 from husid.settings.load import load_settings
 from tests.build.database import assert_same_numbers
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_second_download_is_added_to_the_first(cli, shared, tmp_path):
     a, b = (shared / f"data/waveforms/peer/download-{letter}" for letter in "ab")

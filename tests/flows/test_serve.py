@@ -2,10 +2,13 @@ import json
 import os
 
 import httpx
+import pytest
 
 from husid import open_release
 from tests.build.database import Database
 from tests.flows.processes import free_port, is_listening, started, tool, until
+
+pytestmark = pytest.mark.slow
 
 
 def test_serve_says_how_to_start_a_server(cli, tmp_path):

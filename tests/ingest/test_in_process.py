@@ -36,6 +36,7 @@ def test_bad_files_warn_and_no_record_is_an_error(tmp_path):
         husid.read(tmp_path, unit="cm/s")
 
 
+@pytest.mark.slow
 def test_peers_horizontals_are_in_peers_order(shared):
     folders = sorted((shared / "data/waveforms/peer").glob("download-*"))
     records = husid.read(folders)
@@ -62,6 +63,7 @@ def test_renamed_peer_files_make_the_same_records(shared, tmp_path):
     assert content(husid.read(tmp_path)) == content(husid.read(folder))
 
 
+@pytest.mark.slow
 def test_every_real_file_is_accounted_for(shared):
     folder = shared / "data/waveforms"
     settings = Settings(read={"process": False})

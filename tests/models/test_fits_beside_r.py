@@ -57,6 +57,7 @@ def test_a_sparse_network_does_not_constrain_the_range(folder, cli):
     assert rows["without"].split()[3] == "685.76"
 
 
+@pytest.mark.slow
 def test_laplace_lands_on_the_posterior_of_real_records(folder):
     found = fit("pinilla-ramos-2023", load_table(folder / "ngaw2-three-effects.csv"), "RSD575")
     assert found.converged

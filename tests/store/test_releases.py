@@ -15,6 +15,8 @@ from husid.store.verify import verify_output
 from husid.store.versions import list_versions
 from tests.build.database import Database, flip_a_byte
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def history(tmp_path_factory):

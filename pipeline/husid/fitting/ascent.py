@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
+from husid.array_types import Codes as Codes  # released here
 from husid.array_types import Floats
 
 State = TypeVar("State")

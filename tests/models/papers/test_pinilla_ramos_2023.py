@@ -91,6 +91,7 @@ def test_few_near_records_hold_the_far_slope():
         assert (found.values()[name], found.coefficients[name].status) == (TRUTH[name], "held")
 
 
+@pytest.mark.slow
 def test_nuts_agrees_with_laplace():
     pytest.importorskip("numpyro")
     rng = np.random.default_rng(0)

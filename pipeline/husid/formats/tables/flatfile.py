@@ -8,6 +8,7 @@ import pandas as pd
 from husid.columns import PATH_COLUMNS
 from husid.encoding import decode, is_legacy
 from husid.errors import InputError
+from husid.formats.ids import record_id, station_id
 from husid.formats.reading import Reading
 from husid.formats.tables import delimited, search_results, workbook
 from husid.formats.tables.convert import ROW, Converted, convert
@@ -109,8 +110,8 @@ def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
     if "station_code" in layout.columns and "station_code" in table:
         parts = table.reindex(columns=["event_id", "network_code", "station_code", "location_code"])
         codes = parts.astype("str").fillna("").to_numpy(object)
-        stations = [ids.station_id(*code[1:3]) if code[2] else None for code in codes]
-        records = [ids.record_id(*code) if code[0] and code[2] else None for code in codes]
+        stations = [station_id(*code[1:3]) if code[2] else None for code in codes]
+        records = [record_id(*code) if code[0] and code[2] else None for code in codes]
         made["station_id"] = pd.array(stations, "str")
         made["record_id"] = pd.array(records, "str")
     if any(name.startswith("SA(") for name in table):

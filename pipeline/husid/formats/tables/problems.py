@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from husid.array_types import Floats
+from husid.array_types import Mask as Mask  # released here
 from husid.columns import METADATA, Column, TableSpec
 from husid.errors import InputError
 from husid.formats.limits import MAX_PEAK_G

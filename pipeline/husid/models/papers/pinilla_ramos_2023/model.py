@@ -1,7 +1,7 @@
 """Pinilla-Ramos et al. (2023): additive source, path and site durations, power-normal in total.
 
 "Ground-motion model for significant duration constrained by seismological simulations".
-This is the model; `pinilla_ramos_2023_fit` estimates its coefficients.
+This is the model; `fit` estimates its coefficients.
 """
 
 import math
