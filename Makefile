@@ -5,6 +5,8 @@ BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database 
 	laplace_nuts noise_screen
 BIN := .venv/bin
 INSTALL := tools/install.py
+# Two processes fill the cores; BLAS threads on top of them only wait for each other.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: demo test test-quick test-openquake test-lowest lint schemas bench
 
@@ -13,10 +15,10 @@ demo: .venv/installed
 
 # TESTS names some files or folders in place of all.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+	$(PYTEST) $(TESTS)
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile --quick -q $(TESTS)
+	$(PYTEST) --quick -q $(TESTS)
 
 test-openquake: .venv/installed-dev .venv-openquake/installed
 	HUSID_OPENQUAKE_PYTHON=$(CURDIR)/.venv-openquake/bin/python $(BIN)/pytest -m openquake

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from typing import Literal
 
 MECHANISMS = ("SS", "NM", "RV", "U")
+TECTONIC_REGIONS = ("crustal", "interface", "slab", "stable", "volcanic")
 STATUSES = ("used", "duplicate", "companion", "rejected")
 """What can become of an input file."""
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column. `low` and `high` bound, inclusively, what is physically possible."""
+    """One column. `low` and `high` bound, inclusively, what is physically possible.
+
+    A `later` column came after its table was first released, so an older release lacks it.
+    """
 
     name: str
     kind: Literal["text", "number", "integer", "flag"]
@@ -20,6 +24,7 @@ class Column:
     high: float | None = None
     choices: tuple[str, ...] = ()
     nullable: bool = True
+    later: bool = False
 
     @property
     def dtype(self) -> str:
@@ -53,6 +58,8 @@ EVENT_COLUMNS = (
     Column("event_name", "text", "The provider's name for the earthquake"),
     Column("event_time", "text", "Origin time in ISO 8601, as far as it is known"),
     Column("country", "text", "Country of the epicentre, as the provider codes it"),
+    Column("region", "text", "Region of the earthquake, as the provider names it", later=True),
+    Column("tectonic_region", "text", "Tectonic setting", choices=TECTONIC_REGIONS, later=True),
     Column("mag", "number", "Moment magnitude", low=-3, high=10),
     Column("mechanism", "text", "Strike-slip, normal, reverse or unknown", choices=MECHANISMS),
     Column("rake", "number", "Rake", "degrees", -180, 180),
@@ -87,9 +94,16 @@ STATION_COLUMNS = (
 )
 QUALITY_COLUMNS = (
     Column("lowest_usable_freq", "number", "Lowest usable frequency of the horizontals", "Hz", 0),
+    Column(
+        "highest_usable_freq", "number", "Highest usable frequency of the same", "Hz", 0, later=True
+    ),
     Column("highpass", "number", "High-pass corner, the larger of the horizontals'", "Hz", 0),
-    Column("poor_quality", "flag", "The provider flags poor quality or a late trigger"),
+    Column("lowpass", "number", "Low-pass corner, the smaller of the same", "Hz", 0, later=True),
+    Column("flags", "text", "What the checks of the waveforms found, joined by ;", later=True),
+    Column("poor_quality", "flag", "The provider or a check finds the record unfit"),
     Column("simulated", "flag", "The record is simulated"),
+    Column("licence", "text", "The terms on which the provider gives the record", later=True),
+    Column("citation", "text", "What the provider asks a user of the record to cite", later=True),
 )
 
 METADATA = {

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,7 @@ class Analysis:
     _rows: Codes
     _records: Records
     _residuals: list[Residuals]
+    choices: dict[str, Any] = field(default_factory=dict)
 
     def residual_frames(self) -> Iterator[pd.DataFrame]:
         """The residuals table, a model and measure at a time: whole, it can outgrow memory."""

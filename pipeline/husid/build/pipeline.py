@@ -2,26 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from husid.analysis import montecarlo
 from husid.build import provenance
-from husid.build.analyse import analyse, check_settings
-from husid.build.fit import check_models, fit_models
+from husid.build.analyse import check_settings
+from husid.build.fit import check_models
 from husid.build.gates import check_records
-from husid.build.ingest import Ingested, ingest
-from husid.build.measure import Measured, measure
-from husid.build.publish import Contents, publish
-from husid.build.record_table import assemble
+from husid.build.ingest import ingest
+from husid.build.measure import measure
+from husid.build.publish import publish
 from husid.build.recover import recover
+from husid.build.study import Stage, study
 from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
-from husid.ingest.catalogue import Catalogue, build_catalogue
+from husid.ingest.catalogue import build_catalogue
 from husid.ingest.files import FileEntry
 from husid.parallel import Mapper, serial
-from husid.selection.ledger import select
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.lock import locked
@@ -30,12 +28,6 @@ from husid.store.segments import DamagedSegmentError
 from husid.store.state import LastBuild, load_last_build, save_last_build, store_stamp
 
 T = TypeVar("T")
-
-
-class Stage(Protocol):
-    """Runs one named stage, for example as a Prefect task."""
-
-    def __call__(self, name: str, work: Callable[[], T]) -> T: ...
 
 
 def _directly(name: str, work: Callable[[], T]) -> T:
@@ -110,7 +102,7 @@ class _Run:
             )
             self.repairs += measured.repairs
             used, computed = measured.cache_entries, measured.computed
-            contents = self._study(key, ingested, catalogue, measured)
+            contents = study(key, settings, ingested, catalogue, measured, mapper, self.stage)
             release = self.stage(
                 "publish", lambda: publish(output, contents, parent, self.check_lock, mapper)
             )
@@ -127,43 +119,3 @@ class _Run:
         )
         save_last_build(Cache(output), state)
         return result
-
-    def _study(
-        self, key: str, ingested: Ingested, catalogue: Catalogue, measured: Measured
-    ) -> Contents:
-        """From measures to correlations."""
-        settings, mapper, stage = self.settings, self.mapper, self.stage
-        table, disagreements, gaps = assemble(catalogue.table, measured.table)
-        measured.table = pd.DataFrame()  # Hundreds of megabytes that `table` now holds.
-        selection = stage("select", lambda: select(table, settings.selection))
-        chosen = table[selection.selected].reset_index(drop=True)
-        fitted = stage("fit", lambda: fit_models(chosen, settings.fit, mapper))
-        analysis = stage(
-            "analyse",
-            lambda: analyse(
-                chosen, fitted.fits, settings.analysis, mapper, spectra=settings.measures
-            ),
-        )
-        study = settings.montecarlo
-        draws = stage("montecarlo", lambda: montecarlo.run_study(study)) if study else None
-        notes = {
-            "ingest": catalogue.notes,
-            "measure": gaps,
-            "select": selection.notes,
-            "fit": fitted.notes,
-            "analyse": analysis.notes,
-        }
-        warnings = pd.concat([catalogue.warnings, disagreements], ignore_index=True)
-        return Contents(
-            key,
-            settings,
-            ingested,
-            catalogue,
-            table,
-            warnings,
-            selection,
-            fitted,
-            analysis,
-            draws,
-            notes,
-        )

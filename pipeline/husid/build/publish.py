@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,7 @@ class Contents:
     analysis: Analysis
     montecarlo: pd.DataFrame | None
     notes: dict[str, list[str]]
+    alerts: list[str] = field(default_factory=list)
 
 
 def publish(
@@ -173,6 +174,8 @@ def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[
         "rules": [asdict(rule) for rule in contents.selection.rules],
         "skipped": [{"name": name, "reason": reason} for name, reason in contents.fitted.skipped],
         "references": contents.analysis.references,
+        "analysis": contents.analysis.choices,
+        "alerts": contents.alerts,
         "notes": contents.notes,
     }
     return Manifest.model_validate(manifest).model_dump(mode="json", exclude={"files"})

@@ -77,6 +77,10 @@ class Manifest(_Part):
     """Models that could not be fitted, with the reason."""
     references: dict[str, dict[str, Any]]
     """The model and component behind each measure's correlations."""
+    analysis: dict[str, Any] = {}
+    """How the analysis was made: the estimator of the correlations, and the split of residuals."""
+    alerts: list[str] = []
+    """The few notes that change what a user should do, most urgent first."""
     notes: dict[str, list[str]]
     """What to be wary of, by stage."""
     files: dict[str, FileCheck] = {}

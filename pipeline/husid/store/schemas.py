@@ -37,7 +37,9 @@ def _row_schema(spec: TableSpec) -> dict[str, Any]:
         "description": spec.description,
         "type": "object",
         "properties": {column.name: _property(column) for column in spec.columns},
-        "required": [column.name for column in spec.columns if not column.nullable],
+        "required": [
+            column.name for column in spec.columns if not (column.nullable or column.later)
+        ],
         "additionalProperties": spec.open,
         "x-key": list(spec.key),
     }

@@ -147,7 +147,9 @@ def _schema(name: str) -> pa.DataFrameSchema:
             )
         if column.choices:
             checks.append(pa.Check.isin(column.choices))
-        columns[column.name] = pa.Column(checks=checks, nullable=column.nullable)
+        columns[column.name] = pa.Column(
+            checks=checks, nullable=column.nullable, required=not column.later
+        )
     return pa.DataFrameSchema(columns, unique=list(spec.key) or None, strict=True)
 
 
