@@ -45,6 +45,9 @@ class Channel:
     """`unit` and `dt` are None where the file does not state them, and `peak` is the header's.
 
     Without an `origin["version"]`, the file does not say whether it was processed.
+
+    The provider's own motion is in cm/s and cm, whatever `unit` is: `velocity` and `displacement`
+    sample for sample with `values`, their values at the first sample, and the header's peaks.
     """
 
     values: NDArray[np.floating[Any]]
@@ -58,6 +61,12 @@ class Channel:
     inventory: bytes = b""
     origin: Origin = field(default_factory=Origin)
     metadata: dict[str, Any] = field(default_factory=dict)
+    velocity: NDArray[np.floating[Any]] | None = None
+    displacement: NDArray[np.floating[Any]] | None = None
+    initial_velocity: float | None = None
+    initial_displacement: float | None = None
+    peak_velocity: float | None = None
+    peak_displacement: float | None = None
 
 
 Channels = list[Channel | InputError]
