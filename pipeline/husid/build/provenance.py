@@ -25,10 +25,10 @@ from husid.store.measured import record_key
 METHODS = {
     "read": reader.METHOD_VERSION,
     "measure": record.METHOD_VERSION,
-    "select": 1,
-    "fit": 1,
+    "select": 2,
+    "fit": 2,
     "analyse": analysis.METHOD_VERSION,
-    "publish": 1,
+    "publish": 2,
 }
 """Raise one when that stage's results change: the next run then makes a new release."""
 
