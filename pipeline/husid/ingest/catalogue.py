@@ -126,6 +126,9 @@ def _header(record_id: str, assembly: Assembly, span: Span | str) -> dict[str, A
     if horizontals:
         corners = [part.trace.metadata.get("highpass") for part in horizontals]
         row["highpass"] = max(filter(None, corners), default=None)
+        for name in ("lowpass", "highest_usable_freq"):
+            corners = [part.trace.metadata.get(name) for part in horizontals]
+            row[name] = min(filter(None, corners), default=None)
         if any(part.trace.metadata.get("poor_quality") for part in horizontals):
             row["poor_quality"] = True
     for slot, part in assembly.chosen.items():

@@ -20,7 +20,7 @@ from husid.ingest.traces import add_trace, depend
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.read import ReadOptions
 
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 """Raise it when any file would be read differently: cached readings are keyed by it."""
 
 MEMBER_SEPARATOR = "::"
@@ -153,6 +153,7 @@ def _read_waveform(name: str, read: Callable[[], Channels], context: _Context) -
                 continue
             try:
                 add_trace(reading, channel, context.options, context.inventories)
+                reading.warnings += [w for w in channel.warnings if w not in reading.warnings]
             except Exception as error:
                 which = f"component {channel.label}: " if len(channels) > 1 else ""
                 faults.append(which + _cause(error))

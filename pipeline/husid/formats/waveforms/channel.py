@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from husid.encoding import decode
 from husid.errors import InputError
 
+CONVERT = "give it in a format that docs/data.md lists, such as plain columns"
+
 Block = TypeVar("Block")
 Version = Literal["manual", "provider", "automatic", "raw"]
 """How a file was processed, best first."""
@@ -67,6 +69,7 @@ class Channel:
     initial_displacement: float | None = None
     peak_velocity: float | None = None
     peak_displacement: float | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 Channels = list[Channel | InputError]
@@ -118,6 +121,34 @@ def find_number(pattern: str, text: str) -> float | None:
     """The number that the first group of `pattern` finds in a header, in any letter case."""
     match = re.search(pattern, text, re.IGNORECASE)
     return number(match[1]) if match else None
+
+
+def printed_peak(text: str | None, values: NDArray[Any], scale: float = 1.0) -> float | None:
+    """A header's peak times `scale`; the samples' own where that rounds to what is printed.
+
+    >>> printed_peak(".001", np.array([0.0014])), printed_peak("-.003", np.array([0.0014]))
+    (0.0014, -0.003)
+    """
+    if not text or (stated := number(text)) is None or not values.size:
+        return None
+    last_digit = re.sub(r"\d", "0", text.upper().partition("E")[0].lstrip("+-"))[:-1] + "1"
+    unit = number(last_digit + "".join(text.upper().partition("E")[1:])) or 0.0
+    found = float(np.abs(values).max())
+    return found if abs(abs(stated) * scale - found) <= unit * scale else stated * scale
+
+
+def replace_values(channel: Channel, values: NDArray[np.floating[Any]]) -> None:
+    """Give a channel converted samples. Its peak stays as far from theirs as it was before."""
+    if channel.peak and channel.values.any():
+        channel.peak *= float(np.abs(values).max() / np.abs(channel.values).max())
+    channel.values = values
+
+
+def unread_header(lines: list[str], name: str, closing: str) -> InputError:
+    """The error for a block whose header lacks something: it is cut only if it lacks its end."""
+    if re.search(closing, "\n".join(lines[-6:]), re.IGNORECASE):
+        return InputError(f"a layout of {name} that Husid does not read; {CONVERT}")
+    return InputError("the header is truncated or damaged; download the file again")
 
 
 def full_year(year: int) -> int:

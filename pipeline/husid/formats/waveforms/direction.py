@@ -27,11 +27,12 @@ _WORDS = {
     **dict.fromkeys(("S", "SOUTH"), Direction(False, 180.0)),
     **dict.fromkeys(("W", "WEST"), Direction(False, 270.0)),
     **dict.fromkeys(
-        ("L", "LN", "LON", "LONG", "LONGITUDINAL", "R", "RADIAL"),
+        ("L", "LN", "LON", "LONG", "LONGITUDINAL", "LNG", "R", "RAD", "RADL", "RADIAL"),
         Direction(False, None, "LT", 1),
     ),
     **dict.fromkeys(
-        ("T", "TR", "TRA", "TRAN", "TRANS", "TRANSVERSE"), Direction(False, None, "LT", 2)
+        ("T", "TR", "TRA", "TRAN", "TRANS", "TRNS", "TRANSVERSE", "TANG", "TANGENTIAL"),
+        Direction(False, None, "LT", 2),
     ),
     "H1": Direction(False, None, "H", 1),
     "H2": Direction(False, None, "H", 2),

@@ -25,6 +25,7 @@ from husid.formats.waveforms.channel import (
 )
 from husid.formats.waveforms.direction import SEED_CHANNEL
 from husid.formats.waveforms.numbers import counted_values
+from husid.formats.waveforms.vocabulary import free_field
 from husid.settings.read import spell_unit
 from husid.units import ACCELERATION_IN_G
 
@@ -36,6 +37,11 @@ _FIRST_KEYS = re.compile(rb"^[ \t]*EVENT_(?:NAME|DATE_YYYYMMDD)[ \t]*:", re.I | 
 _FIRST_SAMPLE = re.compile(rb"\n(?=[ \t]*(?:[-+.\d]|nan\b|inf\b)[^:\n]*(?:\n|\Z))", re.I)
 _SECOND_KEY = re.compile(r"[A-Z\d]+_[A-Z\d_/^]+:")
 _EMPTY = frozenset(("", "none", "noname", "null", "nan", "n/a"))
+# Nan is a town, and NULL could be a station. ESM's own word for no name is None.
+_NO_TEXT = {
+    **dict.fromkeys(("network", "station_code"), ("",)),
+    **dict.fromkeys(("station_name", "event_name"), ("", "None", "NONE", "NONAME", "noname")),
+}
 _ONCE = ("event_id", "station_code", "stream", "ndata", "units", "sampling_interval_s")
 _TIME = re.compile(
     r"(?:(\d{4})[-/.]?(\d\d)[-/.]?(\d\d)|(\d\d?)[/.](\d\d?)[/.](\d{4}))"
@@ -51,7 +57,9 @@ _NUMBERS = {
     "vs30": "vs30_m_s",
     "repi": "epicentral_distance_km",
     "highpass": "low_cut_frequency_hz",
+    "lowpass": "high_cut_frequency_hz",
 }
+_CITATIONS = ("data_citation", "original_data_creator_citation")
 _MECHANISMS = {
     "ss": "SS",
     "strike": "SS",
@@ -114,7 +122,11 @@ def check_quantity(header: Header) -> None:
 
 def channel_of(header: Header, values: NDArray[np.floating[Any]]) -> Channel:
     """The component that a header describes."""
-    given = {key: value for key, value in header.items() if value.lower() not in _EMPTY}
+    given = {
+        key: value
+        for key, value in header.items()
+        if not (value in _NO_TEXT[key] if key in _NO_TEXT else value.lower() in _EMPTY)
+    }
     label = given.get("stream") or given.get("component", "")
     event_time = _time(f"{given.get('event_date_yyyymmdd')} {given.get('event_time_hhmmss')}")
     location = given.get("location", "")
@@ -174,6 +186,9 @@ def _metadata(given: Header, origin: Origin) -> dict[str, Any]:
         "site_class": site_class and site_class[0],
         "mechanism": mechanism and _MECHANISMS.get(mechanism[0]),
         "poor_quality": {"LT": True, "NT": False}.get(given.get("late_normal_triggered", "")),
+        "free_field": free_field(given.get("housing", ""), given.get("station_name", "")),
+        "licence": given.get("data_license"),
+        "citation": " | ".join(dict.fromkeys(filter(None, map(given.get, _CITATIONS)))),
         **{name: number(given.get(key)) for name, key in _NUMBERS.items()},
         **magnitude(*(number(given.get(f"magnitude_{scale}")) for scale in "wsl")),
     }

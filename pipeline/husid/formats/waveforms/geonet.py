@@ -1,6 +1,7 @@
 """GeoNet's V2A, and the uncorrected V1A: three components a file, in mm/s^2."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from husid.formats.waveforms.channel import (
     timestamp,
 )
 from husid.formats.waveforms.numbers import fixed_width_values
+from husid.formats.waveforms.vocabulary import free_field
 
 _NETWORK = "NZ"
 _BLOCK = re.compile(rb"^[ \t]*(?:un)?corrected accelerogram[^\n]*\n\s*site ", re.I | re.M)
@@ -54,6 +56,9 @@ def _channel(lines: list[str]) -> Channel:
     year, month, day, hour, minute, tenths = map(int, rows[0][:6])
     event_time = timestamp(year, month, day, hour, minute, tenths / 10)
     station_lat, station_lon, hypo_lat, hypo_lon, ml, ms, mw = (v or None for v in rows[5][:7])
+    # The numbers have it in the place of ML.
+    mw = find_number(r"Epicentre.*\bMw +([\d.]+)", header) or mw
+    start = timestamp(*map(int, (*rows[0][8:], *rows[1][8:], rows[3][8])), rows[3][9] / 1000)
     sensor = re.match(r"\s*\w+ +\w+ +\w+_(\d\w)\s", lines[0])
     raw = lines[0].lstrip().lower().startswith("un")
     origin = Origin(
@@ -64,11 +69,12 @@ def _channel(lines: list[str]) -> Channel:
         version="raw" if raw else "provider",
     )
     first_sample = _TEXT_LINES + _INTEGER_LINES + _REAL_LINES
-    return Channel(
+    channel = Channel(
         fixed_width_values(lines[first_sample:], _WIDTH, int(count[1])),
         "mm/s2",
         rows[6][5] or find_number(r"data at +([\d.]+) +sec intervals", header),
         label[1],
+        start=start if raw else None,
         peak=find_number(r"Acceleration: +peak +(\S+)", header),
         origin=origin,
         metadata={
@@ -82,6 +88,26 @@ def _channel(lines: list[str]) -> Channel:
             "sta_lat": station_lat and -station_lat,
             "sta_lon": station_lon,
             "highpass": find_number(r"transition bands are +[\d.]+ *- *([\d.]+)", header),
+            "lowpass": find_number(r"transition bands are .* and +([\d.]+) *-", header),
+            "free_field": free_field(station=site[2]),
             **magnitude(mw, ms, ml),
         },
     )
+    if not raw:
+        _add_integrals(channel, header, lines[first_sample:], rows[3][4:6])
+    return channel
+
+
+def _add_integrals(channel: Channel, header: str, lines: list[str], counts: list[float]) -> None:
+    """The velocity and displacement that follow the acceleration, from mm to cm."""
+    velocity = find_number(r"Velocity: +peak +(\S+) +mm/s", header)
+    displacement = find_number(r"Displacement: +peak +(\S+) +mm", header)
+    channel.peak_velocity = velocity and velocity / 10
+    channel.peak_displacement = displacement and displacement / 10
+    count = channel.values.size
+    rows = -(-count // _PER_LINE)
+    if counts == [count, count]:
+        # The acceleration stands without them.
+        with suppress(InputError):
+            channel.velocity = fixed_width_values(lines[rows:], _WIDTH, count) / 10
+            channel.displacement = fixed_width_values(lines[2 * rows :], _WIDTH, count) / 10

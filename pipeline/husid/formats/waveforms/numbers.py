@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +57,8 @@ def _not_a_number(data: bytes, at: int, stop: int) -> InputError:
 _AGAIN = "download it again"
 _TAIL_BYTES = 640
 _LONGEST_LINE = 10
+_FILM_STEP = 0.005
+_D_EXPONENTS = bytes.maketrans(b"Dd\0", b"EE?")
 
 
 def counted_values(data: bytes, start: int, stop: int, count: int) -> NDArray[np.float32]:
@@ -106,15 +109,49 @@ def fixed_width_values(lines: Sequence[str], width: int, count: int) -> NDArray[
     [1.5, -123.4, -2.0]
     """
     check_samples(count)
-    fields: list[str] = []
+    rows, found = [], 0
     for line in filter(None, map(str.rstrip, lines)):
-        if len(fields) >= count:
+        if found >= count:
             break
         if width < 1 or len(line) % width:
             raise InputError(f"truncated or damaged at the line {line[:80]!r}; {_AGAIN}")
-        fields += (line[at : at + width] for at in range(0, len(line), width))
-    check_count(len(fields), count)
+        rows.append(line)
+        found += len(line) // width
+    check_count(found, count)
+    if not rows:
+        return np.empty(0)
+    text = "".join(rows).encode("ascii", "replace").translate(_D_EXPONENTS)
     try:
-        return np.array([float(text.upper().replace("D", "E")) for text in fields])
+        return np.frombuffer(text, f"S{width}").astype(np.float64)
     except ValueError as error:
         raise InputError(f"damaged samples ({error}); {_AGAIN}") from None
+
+
+def evenly_spaced(pairs: NDArray[np.floating[Any]]) -> tuple[NDArray[np.float64], float]:
+    """Values and their step from alternating times and values, as digitised from film.
+
+    The film was traced with straight lines, so that is how uneven points are joined.
+
+    >>> values, step = evenly_spaced(np.array([0, 0, 0.004, 4, 0.012, 0]))
+    >>> values.tolist(), step
+    ([0.0, 3.5, 1.0], 0.005)
+    """
+    times, values = pairs[::2].astype(np.float64), pairs[1::2].astype(np.float64)
+    if times.size < 2 or not np.isfinite(pairs).all() or times[-1] <= times[0]:
+        raise InputError(f"its times or values are damaged; {_AGAIN}")
+    # Digitisers step back a little now and then.
+    onward = np.maximum.accumulate(times)
+    if (onward - times).max() > _FILM_STEP * 10:
+        raise InputError(f"its times run backwards; {_AGAIN}")
+    gaps = np.diff(times)
+    if np.ptp(gaps) < 1e-3 * gaps.mean():
+        return values, float(f"{gaps.mean():.6g}")
+    check_samples(count := int((onward[-1] - onward[0]) / _FILM_STEP + 1e-6) + 1)
+    return np.interp(onward[0] + _FILM_STEP * np.arange(count), onward, values), _FILM_STEP
+
+
+def film_pairs(lines: Sequence[str], count: int) -> NDArray[np.float64]:
+    """The `count` times and values of Caltech's Volume 1, as 10F7.3 with or without a margin."""
+    rows = (line.rstrip() for line in lines)
+    cut = [row[1:] if len(row) % 7 == 1 and row[0] == " " else row for row in rows]
+    return fixed_width_values(cut, 7, 2 * count)
