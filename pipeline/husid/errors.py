@@ -1,11 +1,18 @@
 """The errors that users see. Each message names the file, the cause and the remedy."""
 
-from collections.abc import Iterable
+import errno
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+
+from husid.credentials import scrub
 
 
 class HusidError(Exception):
     """Work that failed for a reason a user can act on. Exit status 1."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(scrub(each) if isinstance(each, str) else each for each in arguments))
 
 
 class UsageError(HusidError, ValueError):
@@ -18,6 +25,24 @@ class InputError(HusidError, ValueError):
 
 class FitError(HusidError):
     """A model that these data cannot support."""
+
+
+class OutageError(HusidError):
+    """A remote store or service that does not answer. Nothing is known to be wrong with a file."""
+
+
+@contextmanager
+def writing(place: object, kept: str = "", freeing: str = "") -> Iterator[None]:
+    """Turn a failure to write into an error with its place, cause and remedy."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause = f"the disk is full. Free some space {freeing}".rstrip()
+        else:
+            cause = f"{error.strerror or error}. Mend that"
+        ending = f"; {kept}." if kept else "."
+        raise HusidError(f"{place} could not be written: {cause} and run again{ending}") from error
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
