@@ -13,6 +13,7 @@ from husid.columns import METADATA
 from husid.formats.reading import SourceFile
 from husid.ingest.account import Input, account_for, companion_by_name, list_inputs
 from husid.ingest.assembly import Assembly, common_span
+from husid.ingest.events import tie_events
 from husid.ingest.group import group_parts
 from husid.ingest.named_traces import make_listing, make_part
 from husid.ingest.naming import name_records
@@ -63,6 +64,7 @@ def build_catalogue(files: Sequence[SourceFile], settings: Settings) -> Catalogu
     No samples are needed.
     """
     # Imported here, as it brings SciPy and the models, which measuring one record can do without.
+    from husid.formats.tables.problems import FIELDS
     from husid.ingest.join import join_metadata
 
     inputs = list_inputs(files)
@@ -71,11 +73,48 @@ def build_catalogue(files: Sequence[SourceFile], settings: Settings) -> Catalogu
     table, notes, warnings = join_metadata(
         waveforms.table, tables, settings.flatfiles, settings.measures
     )
-    return replace(waveforms, table=table, warnings=warnings, notes=waveforms.notes + notes)
+    if len(waveforms.warnings):
+        doubts = waveforms.warnings.reindex(columns=list(FIELDS)).astype(FIELDS)
+        warnings = pd.concat([warnings, doubts], ignore_index=True)
+    notes = [*waveforms.notes, *_eventless_note(waveforms, table), *notes]
+    return replace(waveforms, table=table, warnings=warnings, notes=notes)
+
+
+def _eventless_note(waveforms: Catalogue, table: pd.DataFrame) -> list[str]:
+    """Point to catalogues where records could be tied to one, and none was tried."""
+    events = table.set_index("record_id").get("event_id")
+    known = {*(() if events is None else events.dropna().index), *waveforms.warnings["record_id"]}
+    waiting = [
+        layout.record_id
+        for layout in waveforms.layouts
+        if layout.record_id not in known
+        and any("window" in t.header for t in layout.traces.values())
+    ]
+    return [
+        f"{_some(waiting)}: no earthquake is named. Add a catalogue to the sources: QuakeML, FDSN "
+        "text, the USGS's CSV, or a table of event_id, event_time, hypo_lat, hypo_lon, hypo_depth "
+        "and mag."
+    ] * bool(waiting)
+
+
+def _some(record_ids: Sequence[str]) -> str:
+    more = f" and {len(record_ids) - 3:,} more" if len(record_ids) > 3 else ""
+    return ", ".join(record_ids[:3]) + more
+
+
+def _best_first(inputs: Sequence[Input]) -> list[pd.DataFrame]:
+    """The tables, a user's own before catalogues, in an order that no file's name decides."""
+
+    def order(entry: Input) -> tuple[bool, int, str, str]:
+        reading = entry.reading
+        return reading.format != "flatfile", -entry.file.size, entry.file.sha256, reading.member
+
+    found = (entry.reading.table for entry in sorted(inputs, key=order))
+    return [table for table in found if table is not None]
 
 
 def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Catalogue:
-    """The records with waveforms, with only the metadata that their own files state."""
+    """The records with waveforms, with the metadata of their own files, and their events' ids."""
     tables = [entry.reading.table for entry in inputs if entry.reading.table is not None]
     listing = make_listing(tables)
     parts = [
@@ -90,7 +129,13 @@ def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Cata
 
     spans = {key: common_span(found.chosen, settings.max_skew) for key, found in records.items()}
     layouts = [_layout(key, records[key], span) for key, span in spans.items()]
-    headers = _headers([_header(key, records[key], span) for key, span in spans.items()])
+    rows = [_header(key, records[key], span) for key, span in spans.items()]
+    traces = (list(layout.traces.values()) for layout in layouts)
+    ties = tie_events(rows, traces, _best_first([e for e in inputs if e.reading.kind == "table"]))
+    findings = pd.DataFrame(
+        {"record_id": [*ties], "column": "event_id", "problem": [*ties.values()]}
+    )
+    by_doubt = findings.groupby("problem", sort=False)["record_id"]
     account = account_for(inputs, parts)
     doubts = account[(account["status"] == "used") & (account["reason"] != "")]
     notes = [
@@ -98,8 +143,9 @@ def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Cata
         *at_most(list(doubts["path"] + ": " + doubts["reason"] + ".")),
         *at_most(list(record_notes(records, spans))),
         *at_most(list(repeat_notes(records))),
+        *at_most([f"{_some(list(record_ids))}: {doubt}." for doubt, record_ids in by_doubt]),
     ]
-    return Catalogue(headers, layouts, account, pd.DataFrame(), notes)
+    return Catalogue(_headers(rows), layouts, account, findings, notes)
 
 
 def _settle(assemblies: Sequence[Assembly], records: dict[str, Assembly]) -> None:

@@ -70,7 +70,8 @@ def _digests(assembly: Assembly) -> list[str]:
 
 
 def _fingerprint(assembly: Assembly) -> str:
-    header = sorted(assembly.lead.trace.header.items())
+    stated = assembly.lead.trace.header.items()
+    header = sorted(item for item in stated if item[0] not in ("peak", "onset"))
     return hashlib.sha256(f"{_digests(assembly)}{header}".encode()).hexdigest()[:8]
 
 

@@ -25,7 +25,7 @@ METHOD_VERSION = 2
 
 MEMBER_SEPARATOR = "::"
 UNKNOWN_FORMAT = (
-    "not a waveform, flatfile or StationXML that Husid knows; "
+    "not a waveform, flatfile, catalogue or StationXML that Husid knows; "
     "convert it, map its columns under [flatfiles], or move it out of the sources"
 )
 _WIDE_TEXT = re.compile(rb"\xff\xfe|\xfe\xff|\0\0\xfe\xff|(?:[\t-~]\0){4}|(?:\0[\t-~]){4}")
@@ -119,10 +119,11 @@ def _read_inventory(text: bytes) -> Reading:
 
 
 def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Reading:
+    from husid.formats.events import read_events
     from husid.formats.tables.flatfile import read_flatfile
 
     try:
-        if table := read_flatfile(data, context.flatfiles):
+        if table := read_events(text) or read_flatfile(data, context.flatfiles):
             return table
     except Exception as error:
         return Reading("rejected", "table", reason=_cause(error), depends=["flatfiles"])
@@ -157,6 +158,10 @@ def _read_waveform(name: str, read: Callable[[], Channels], context: _Context) -
             except Exception as error:
                 which = f"component {channel.label}: " if len(channels) > 1 else ""
                 faults.append(which + _cause(error))
+    for trace, samples in zip(reading.traces, reading.samples, strict=True):
+        if "window" in trace.header and not trace.header.get("event"):
+            # It tells whether a catalogue's earthquake can be the one that was recorded.
+            trace.header["peak"] = float(np.ptp(samples)) / 2
     if reading.traces:
         reading.warnings += faults
     else:

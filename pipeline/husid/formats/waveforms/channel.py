@@ -27,6 +27,7 @@ class Origin(TypedDict, total=False):
     its events and stations in words (`peer`); other providers use codes. With no event, components
     belong together when their `window`s, the times of the first and last samples before any pads,
     overlap. With no station, only the file's name is left. `revised` dates the processing.
+    Where no event is named, `peak` is the trace's, in g.
     """
 
     peer: Literal["west", "east"]
@@ -40,6 +41,7 @@ class Origin(TypedDict, total=False):
     version: Version
     revised: float
     window: list[float]
+    peak: float
 
 
 @dataclass
