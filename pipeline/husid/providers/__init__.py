@@ -1,0 +1,1 @@
+"""Web services of data providers, and the folders that follow them."""
