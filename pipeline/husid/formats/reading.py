@@ -17,7 +17,8 @@ class Reading:
 
     `depends` names what else could change it: the read options, the flatfile settings, or the
     StationXML at hand. `samples` pairs with `traces`, and is empty once they are in the store.
-    `member` is the path inside an archive. `payload` is an inventory's XML.
+    `member` is the path inside an archive. `payload` is an inventory's XML. `revised` dates the
+    file; it is no part of a trace, as ESM stamps each download anew.
     """
 
     kind: Kind
@@ -30,6 +31,7 @@ class Reading:
     samples: list[Samples] = field(default_factory=list)
     table: pd.DataFrame | None = None
     payload: bytes = b""
+    revised: float = 0.0
 
 
 @dataclass

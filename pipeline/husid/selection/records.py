@@ -7,9 +7,11 @@ from husid.array_types import Mask
 from husid.columns import PATH_COLUMNS
 from husid.names import split_column
 from husid.selection.outcome import NotApplied, Verdict, required, shown
-from husid.settings.selection import AftershockRule, NoiseRule
+from husid.settings.selection import AftershockRule, NoiseRule, OutlierRule
 
 NOISE_PAIRS = (("RSD575_geomean", "RSDV575_geomean"), ("RSD595_geomean", "RSDV595_geomean"))
+OUTLYING = "why the record is outlying"
+"""The column in which a build hands the findings of its first pass to the rule."""
 
 
 def _has_any(table: pd.DataFrame, names: list[str]) -> Mask:
@@ -59,3 +61,11 @@ def judge_noise(rule: NoiseRule, table: pd.DataFrame, selected: Mask) -> Verdict
     failed = ((short > rule.ratio_575) | (long > rule.ratio_595)).to_numpy()
     short, long = shown(short[failed].round(2)), shown(long[failed].round(2))
     return Verdict(failed, blank, "acceleration over velocity: D5-75 " + short + ", D5-95 " + long)
+
+
+def judge_outliers(rule: OutlierRule, table: pd.DataFrame, selected: Mask) -> Verdict:
+    """Records that are outlying, or whose event or station is."""
+    if OUTLYING not in table:
+        raise NotApplied("there are no residuals to judge")
+    failed = table[OUTLYING].notna().to_numpy()
+    return Verdict(failed, np.zeros(len(table), bool), table[OUTLYING][failed])

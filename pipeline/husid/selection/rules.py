@@ -20,6 +20,11 @@ _RULES: dict[str, tuple[Callable[..., Verdict], str, bool]] = {
         "acceleration over velocity: D5-75 <= {ratio_575:g} and D5-95 <= {ratio_595:g}",
         False,
     ),
+    "outliers": (
+        records.judge_outliers,
+        "residuals within {z:g} robust standard deviations",
+        False,
+    ),
     "co_located": (
         groups.judge_co_located,
         "one record of an event within {distance:g} km of any place",

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from husid.settings.analysis import Measures
 from husid.settings.section import Section
 
 
@@ -68,6 +69,17 @@ class NoiseRule(Rule):
     """The same for D5-95."""
 
 
+class OutlierRule(Rule):
+    """Excludes what a first pass over the residuals finds outlying. It is off in every study."""
+
+    z: float = Field(4.5, ge=2)
+    """Robust standard deviations beyond which a record, event or station is excluded."""
+    levels: tuple[Literal["record", "event", "station"], ...] = ("record", "event", "station")
+    """Which are judged. An outlying event or station loses all of its records."""
+    ims: tuple[Measures, ...] = ()
+    """The measures that are judged; by default all that have residuals."""
+
+
 class CoLocatedRule(Rule):
     """Keeps one of the stations that recorded an event at one place."""
 
@@ -116,6 +128,7 @@ class SelectionSettings(Section):
     """One table a column, as in `[selection.where.mag]`. The rule takes the column's name."""
     near_aftershock: AftershockRule | None = None
     noise: NoiseRule | None = None
+    outliers: OutlierRule | None = None
     co_located: CoLocatedRule | None = None
     well_recorded: WellRecordedRule | None = None
     event_records: CountRule | None = None
