@@ -2,13 +2,13 @@ PYTHON ?= python3
 # im-calculation needs Python 3.12 or later.
 PEERS_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) python3.12)
 BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database coverage \
-	laplace_nuts noise_screen
+	correlations laplace_nuts noise_screen
 BIN := .venv/bin
 INSTALL := tools/install.py
 # Two processes fill the cores; BLAS threads on top of them only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo test test-quick test-openquake test-lowest lint schemas bench
+.PHONY: demo test test-quick test-openquake test-lowest lint schemas bench soak try-infra
 
 demo: .venv/installed
 	$(BIN)/husid demo
@@ -48,6 +48,16 @@ bench: .venv/installed-dev .venv-peers/installed
 		HUSID_PEERS_PYTHON=.venv-peers/bin/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 			$(BIN)/python -m tests.benchmarks.$$name || exit; \
 	done
+
+# Kills 200 builds at random moments. KILLS sets another number.
+soak: .venv/installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.trials.soak $(KILLS)
+
+# Runs infra/prefect.yaml on PostgreSQL and infra/slurm.sbatch on a one-node Slurm, on loopback.
+# It needs root, and Debian's postgresql, slurmctld, slurmd, slurm-client, munge and iproute2.
+try-infra: .venv/installed
+	$(BIN)/python -m tests.trials.work_pool
+	$(BIN)/python -m tests.trials.slurm
 
 .venv-peers/installed: tests/benchmarks/peers.txt
 	$(PEERS_PYTHON) -m venv .venv-peers
