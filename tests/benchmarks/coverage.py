@@ -30,6 +30,14 @@ def spatial(rng):
     return fit("huang-galasso-2019", table, "RSD595", spatial=True), simulate.HUANG_GALASSO
 
 
+def stations_and_nugget(rng):
+    truth = {name: value for name, value in simulate.HUANG_GALASSO.items() if name != "phi"}
+    truth |= {"phi_s2s": 0.1, "phi_ss": 0.15, "range_km": 20.0, "nugget": 0.3}
+    table = simulate.huang_galasso(rng, simulate.design(rng, 120, each=25, mags=(4, 6.9)), truth)
+    options = {"spatial": True, "nugget": True, "crossed": True}
+    return fit("huang-galasso-2019", table, "RSD595", **options), truth
+
+
 def lee_green(rng):
     design = simulate.design(rng, events=120, mags=(5, 7.6), distances=(1, 200))
     return fit("lee-green-2012", simulate.lee_green(rng, design), "DB(0.05)"), simulate.LEE_GREEN
@@ -44,7 +52,10 @@ def pinilla_ramos(rng):
     return fit("pinilla-ramos-2023", table, "RSD575", fixed={"s1": c["s1"]}), truth
 
 
-CASES = {case.__name__: case for case in (du_wang, crossed, spatial, lee_green, pinilla_ramos)}
+CASES = {
+    case.__name__: case
+    for case in (du_wang, crossed, spatial, stations_and_nugget, lee_green, pinilla_ramos)
+}
 
 
 def coverage(case, repeats):

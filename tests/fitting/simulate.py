@@ -83,11 +83,18 @@ def huang_galasso(rng, table, c=HUANG_GALASSO):
     mean += table.mechanism.map({"SS": 0.0, "NM": c["b9"], "RV": c["b10"]}).astype(float)
     mean += c["tau"] * terms(rng, table.event_id)
     within = [
-        np.linalg.cholesky(np.exp(-flat_distances(rows) / c["range_km"]))
-        @ rng.normal(size=len(rows))
+        np.linalg.cholesky(spatial_correlation(rows, c)) @ rng.normal(size=len(rows))
         for _, rows in table.groupby("event_id")
     ]
-    return table.assign(RSD595_rotd50=10 ** (mean + c["phi"] * np.concatenate(within)))
+    if "phi_s2s" in c:
+        mean += c["phi_s2s"] * terms(rng, table.station_id)
+    phi = c["phi_ss" if "phi_ss" in c else "phi"]
+    return table.assign(RSD595_rotd50=10 ** (mean + phi * np.concatenate(within)))
+
+
+def spatial_correlation(rows, c):
+    nugget = c.get("nugget", 0)
+    return (1 - nugget) * np.exp(-flat_distances(rows) / c["range_km"]) + nugget * np.eye(len(rows))
 
 
 def lee_green(rng, table, c=LEE_GREEN):
@@ -127,5 +134,5 @@ def pinilla_ramos(rng, table, c=PINILLA_RAMOS, n1=0.7):
 
 
 def pinilla_ramos_design(rng, events=60, stations=150, each=25):
-    """Far and large enough that under 1 % of draws fall below zero, which eq. 21 does not model."""
-    return design(rng, events, stations, each, mags=(5.5, 7.9), distances=(10.0, 200.0))
+    """From M 4, as the paper's data. Some draws then fall below zero, which eq. 21 ignores."""
+    return design(rng, events, stations, each, mags=(4.0, 7.9), distances=(10.0, 200.0))

@@ -32,7 +32,14 @@ def assert_recovers(found, truth):
 
 
 @pytest.mark.parametrize(
-    ("case", "repeats"), [("du_wang", 15), ("crossed", 12), ("spatial", 8), ("lee_green", 12)]
+    ("case", "repeats"),
+    [
+        ("du_wang", 15),
+        ("crossed", 12),
+        ("spatial", 8),
+        ("stations_and_nugget", 6),
+        ("lee_green", 12),
+    ],
 )
 def test_intervals_cover(case, repeats):
     covered, failures = coverage.coverage(coverage.CASES[case], repeats)
@@ -168,6 +175,66 @@ def test_spatial_likelihood_and_event_terms_match_dense_algebra(rng):
     )
 
 
+@pytest.mark.parametrize("crossed", [False, True])
+def test_a_fit_with_a_nugget_is_the_maximum_of_the_dense_likelihood(rng, crossed):
+    truth = simulate.HUANG_GALASSO | {"range_km": 20.0, "nugget": 0.3, "phi_s2s": 0.1, "tau": 0.12}
+    table = simulate.design(rng, events=20, stations=40, each=15)
+    twins = table[::15].assign(station_id=lambda rows: rows.station_id + 40)
+    table = pd.concat([table, twins]).sort_values("event_id", ignore_index=True)
+    table = simulate.huang_galasso(rng, table, truth)
+    found = fit("huang-galasso-2019", table, "RSD595", spatial=True, nugget=True, crossed=crossed)
+    total = np.log(table.RSD595_rotd50) - fitted_model(found).predict("RSD595", table).mean
+    events, stations = (np.equal.outer(*[table[c].values] * 2) for c in ("event_id", "station_id"))
+
+    def loglik(v):
+        within = v.get("phi_ss", v["phi"]) ** 2 * simulate.spatial_correlation(table, v)
+        matrix = events * (v["tau"] ** 2 + within) + stations * v.get("phi_s2s", 0) ** 2
+        return multivariate_normal(cov=matrix).logpdf(total / np.log(10))
+
+    best = found.values()
+    assert found.loglik == pytest.approx(loglik(best), abs=0.01)
+    for name in ("tau", "range_km", "nugget", *(("phi_s2s", "phi_ss") if crossed else ("phi",))):
+        assert found.variance[name].status == "estimated"
+        assert all(loglik(best | {name: best[name] * f}) < loglik(best) for f in (0.97, 1.03))
+
+
+def test_a_fit_says_so_only_where_the_data_want_a_nugget(rng):
+    design = simulate.design(rng, events=50, each=30)
+    for nugget, wanted in ((0.0, False), (0.4, True)):
+        truth = simulate.HUANG_GALASSO | {"range_km": 20.0, "nugget": nugget}
+        found = fit(
+            "huang-galasso-2019", simulate.huang_galasso(rng, design, truth), "RSD595", spatial=True
+        )
+        assert any("want a nugget" in alert for alert in found.alerts) == wanted
+
+
+def test_auto_fits_station_terms_where_stations_recur_under_the_plain_name(table):
+    asked, auto = (fit("du-wang-2017", table, "RSD575", crossed=c) for c in (True, "auto"))
+    assert (auto.name, auto.values()) == ("du-wang-2017_RSD575", asked.values())
+    lone = fit("du-wang-2017", table.assign(station_id=table.index), "RSD575", crossed="auto")
+    assert "phi_s2s" not in lone.variance
+
+
+def test_the_coefficient_of_an_estimated_depth_is_held(table):
+    found = fit("du-wang-2017", table.assign(ztor_estimated=table.event_id > 5), "RSD575")
+    assert (found.values()["c7"], found.coefficients["c7"].status) == (-0.015, "held")
+    assert "c7 is held" in found.alerts[0]
+    mostly_given = fit("du-wang-2017", table.assign(ztor_estimated=table.event_id < 5), "RSD575")
+    assert mostly_given.coefficients["c7"].status == "estimated"
+
+
+def test_a_sigma_that_its_residuals_belie_is_told_by_magnitude(rng):
+    design = simulate.design(rng, events=200)
+    sound = simulate.du_wang(rng, design)
+    assert fit("du-wang-2017", sound, "RSD575").alerts == []
+    wide = simulate.du_wang(rng, design, phi2=1.0)
+    found = fit("du-wang-2017", wide.where(design.mag >= 7.5, sound), "RSD575")
+    (alert,) = found.alerts
+    assert "at M 7.5 to 8" in alert
+    last = found.details["sigma_by_magnitude"][-1]
+    assert last["sigma"] == pytest.approx(np.hypot(0.25, 1.0), rel=0.1)
+
+
 @pytest.mark.parametrize("scatter", [0.0, 0.3])
 def test_colocated_and_unplaced_stations_leave_the_range_alone(rng, scatter):
     table = simulate.huang_galasso(rng, simulate.design(rng, events=50, each=30))
@@ -241,7 +308,8 @@ def test_cross_validation_prefers_the_true_form(table):
         ("du-wang-2017", {"fixed": {"phi": 0}}, "positive"),
         ("du-wang-2017", {"crosed": True}, "Did you mean 'crossed'"),
         ("du-wang-2017", {"method": "nuts"}, "does not take"),
-        ("du-wang-2017", {"spatial": True, "crossed": True}, "cannot be combined"),
+        ("du-wang-2017", {"nugget": True}, "ask for spatial too"),
+        ("du-wang-2017", {"spatial": True, "nugget": True, "fixed": {"nugget": 1}}, "a share"),
         ("pinilla-ramos-2023", {"fixed": {"R1": 150}}, "breaks in order"),
         ("pinilla-ramos-2023", {"spatial": True}, "does not take"),
     ],

@@ -2,8 +2,10 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from husid.fitting.spatial import chord_distances
 from husid.formats.tables.load import load_table
 from husid.models.fit import fit
 
@@ -48,13 +50,30 @@ def test_command_prints_the_contracted_json(folder, cli):
     assert found["aic"] == pytest.approx(2 * 10 - 2 * expected["loglik"], abs=0.1)
 
 
-def test_a_sparse_network_does_not_constrain_the_range(folder, cli):
+def test_near_pairs_decide_a_range_with_no_nugget_and_the_command_says_so(folder, cli):
     table = folder / "esm-balkans.csv"
     done = cli("fit", "huang-galasso-2019", table, "--im", "RSD595", "--spatial")
     assert "range is not constrained" in done.stderr
     rows = {line.split()[0]: line for line in done.stdout.splitlines() if line.strip()}
     assert rows["range_km"].endswith("not constrained")
     assert rows["without"].split()[3] == "685.76"
+    assert "want a nugget" in done.stderr
+
+
+def test_with_a_nugget_the_balkan_range_does_not_hang_on_the_near_records(folder):
+    table = load_table(folder / "esm-balkans.csv")
+    near = [
+        row
+        for _, rows in table.groupby("event_id")
+        for row in rows.index[np.tril(chord_distances(rows.sta_lat, rows.sta_lon) < 1, -1).any(1)]
+    ]
+    assert len(near) == 8
+    # The ranges are those of a dense likelihood with b6 held there.
+    for records, range_km in ((table, 109), (table.drop(near), 96)):
+        options = {"spatial": True, "nugget": True, "fixed": {"b6": 14.5}}
+        found = fit("huang-galasso-2019", records, "RSD595", **options)
+        assert found.values()["range_km"] == pytest.approx(range_km, abs=1)
+        assert "tau is near zero" in found.alerts[0]
 
 
 @pytest.mark.slow

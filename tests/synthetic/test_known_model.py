@@ -115,7 +115,9 @@ def test_the_pipeline_recovers_the_known_model_from_waveforms(simulated_data, re
     free = [name for name in values if found[name].status == "estimated"]
     assert {"c1", "c2", "c3", "c4", "c6", "c7", "tau", "phi"} <= set(free)
     # Sampling error is all that is left: the drawn durations themselves give the same fit.
-    drawn = husid.fit("du-wang-2017", draw_database(truth["records"], truth["seed"]), im)
+    drawn = husid.fit(
+        "du-wang-2017", draw_database(truth["records"], truth["seed"]), im, crossed=True
+    )
     for name in free:
         assert abs(found[name].value - values[name]) < 3 * found[name].se, name
         exact = (drawn.coefficients | drawn.variance)[name].value

@@ -1,14 +1,20 @@
 """`husid fit`."""
 
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from husid.errors import FitError, UsageError
-from husid_flows.terminal import AsJson, print_json, print_table, say, warn
+from husid_flows.terminal import AsJson, err, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from husid.fitting.result import Estimate, Fit
+
+_PROGRESS_S = 5
 
 
 def fit(
@@ -45,6 +51,9 @@ def fit(
     draws: Annotated[int | None, typer.Option(help="NUTS: draws of each chain.")] = None,
     chains: Annotated[int | None, typer.Option(help="NUTS: chains.")] = None,
     as_json: AsJson = False,
+    nugget: Annotated[
+        bool, typer.Option("--nugget", help="With --spatial: leave a share of them uncorrelated.")
+    ] = False,
 ) -> None:
     """Fit a ground-motion model to a table of records.
 
@@ -60,6 +69,7 @@ def fit(
     options: dict[str, Any] = {
         "component": component,
         "spatial": spatial,
+        "nugget": nugget,
         "crossed": crossed,
         "fixed": dict(map(_name_and_value, fix or ())),
         "folds": folds,
@@ -72,7 +82,9 @@ def fit(
     }
     given = {name: value for name, value in options.items() if value is not None}
     try:
-        found = fit_form(form, load_table(table, warn=warn), im, **given)
+        records = load_table(table, warn=warn)
+        with _progress():
+            found = fit_form(form, records, im, **given)
     except FitError as error:
         raise FitError(f"{table}: {form} cannot be fitted: {error}.") from error
     if as_json:
@@ -83,6 +95,29 @@ def fit(
         warn(note)
     if not found.converged:
         raise typer.Exit(1)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    """Tell every few seconds how a long fit is getting on."""
+    from husid.fitting.scoring import PROGRESS
+
+    begun = told = time.monotonic()
+
+    def tell(record: logging.LogRecord) -> bool:
+        nonlocal told
+        if time.monotonic() - told > _PROGRESS_S:
+            told = time.monotonic()
+            err.print(f"Fitting, {told - begun:.0f} s: {record.getMessage()}")
+        return False
+
+    PROGRESS.setLevel(logging.INFO)
+    PROGRESS.addFilter(tell)
+    try:
+        yield
+    finally:
+        PROGRESS.removeFilter(tell)
+        PROGRESS.setLevel(logging.NOTSET)
 
 
 def _name_and_value(text: str) -> tuple[str, float]:

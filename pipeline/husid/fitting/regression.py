@@ -8,9 +8,10 @@ import numpy as np
 
 from husid.array_types import Codes, Floats
 from husid.errors import FitError
+from husid.fitting.ascent import covariance_of
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
-from husid.fitting.result import Estimate, criteria, held, positive, wald
+from husid.fitting.result import Estimate, criteria, held, positive, share, wald
 from husid.fitting.scoring import (
     CHANCE_DEVIANCE,
     Mean,
@@ -34,7 +35,8 @@ class Problem:
 
     A coefficient is held at `start` if it is redundant, the later ones first, or if its standard
     error is beyond its limit. `fixed` holds coefficients and deviations at other values. With
-    `stations` there is a crossed station term; with `networks` the errors correlate in space.
+    `stations` there is a crossed station term; with `networks` the errors correlate in space,
+    but for a share of them if `nugget`.
     """
 
     response: Floats
@@ -46,6 +48,7 @@ class Problem:
     fixed: Values = field(default_factory=dict)
     stations: Codes | None = None
     networks: list[Network] | None = None
+    nugget: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,13 +65,15 @@ class Regression:
     n_parameters: int
     converged: bool
     without_spatial: dict[str, float] | None = None
+    tau_without_spatial: float | None = None
 
 
-def deviation_names(*, crossed: bool, spatial: bool) -> tuple[str, ...]:
+def deviation_names(*, crossed: bool, spatial: bool, nugget: bool = False) -> tuple[str, ...]:
     """The covariance's parameters, in the order of its structure."""
-    if crossed:
-        return ("tau", "phi_s2s", "phi_ss")
-    return ("tau", "phi", "range_km") if spatial else ("tau", "phi")
+    if not spatial:
+        return ("tau", "phi_s2s", "phi_ss") if crossed else ("tau", "phi")
+    names = ("tau", "phi_ss" if crossed else "phi", "range_km", *["nugget"] * nugget)
+    return (*names, "phi_s2s") if crossed else names
 
 
 def regress(problem: Problem) -> Regression:
@@ -98,14 +103,29 @@ def regress(problem: Problem) -> Regression:
             break
         free.remove(loosest)
 
-    plain = None
+    plain, plain_tau = None, None
     if problem.networks is not None:
         count = len(free) + sum(name not in problem.fixed for name in names)
         plain = criteria(solution.loglik, count, len(residuals))
         values |= dict(zip(free, solution.coefficients, strict=True))
-        names = deviation_names(crossed=False, spatial=True)
-        structure = spatial_structure(problem.networks, solution.residuals, *solution.parameters)
+        crossed = problem.stations is not None
+        names = deviation_names(crossed=crossed, spatial=True, nugget=problem.nugget)
+        tau2, *site2, phi2 = solution.parameters
+        plain_tau = float(np.sqrt(tau2))
+        structure = spatial_structure(
+            problem.networks,
+            solution.residuals,
+            tau2,
+            phi2,
+            problem.nugget,
+            problem.stations,
+            *site2,
+        )
         solution = _solve(problem, values, free, structure, names)
+        if not crossed:
+            fitted = np.diag(solution.parameter_covariance) > 0
+            errors = covariance_of(solution.factor.expected_information(), fitted)
+            solution = replace(solution, parameter_covariance=errors)
 
     variance = _deviations(solution, names, problem.fixed)
     if plain and "range_km" not in problem.fixed:
@@ -114,6 +134,8 @@ def regress(problem: Problem) -> Regression:
             variance["range_km"] = Estimate(
                 value=variance["range_km"].value, status="not_constrained"
             )
+        if gain < CHANCE_DEVIANCE and problem.nugget and "nugget" not in problem.fixed:
+            variance["nugget"] = Estimate(value=variance["nugget"].value, status="not_constrained")
     estimated = map(wald, solution.coefficients, np.diag(solution.coefficient_covariance))
     return Regression(
         coefficients={name: held(value) for name, value in start.items()}
@@ -127,6 +149,7 @@ def regress(problem: Problem) -> Regression:
         n_parameters=len(free) + sum(name not in problem.fixed for name in names),
         converged=solution.converged,
         without_spatial=plain,
+        tau_without_spatial=plain_tau,
     )
 
 
@@ -191,6 +214,8 @@ def _solve(
     for index, name in enumerate(names):
         if (value := problem.fixed.get(name)) is not None:
             fixed = np.log(value) if name == "range_km" else value**2
+            if name == "nugget":
+                fixed = max(value, least[index])
             least[index] = most[index] = fixed
     bounds = np.array([problem.bounds.get(name, (-np.inf, np.inf)) for name in free]).reshape(-1, 2)
     structure = replace(structure, low=least, high=most)
@@ -222,7 +247,7 @@ def _deviations(
             return held(np.sqrt(total))
         return positive(np.sqrt(total), weights @ covariance @ weights / (4 * total or 1.0))
 
-    parts = [name for name in names if name != "range_km"]
+    parts = [name for name in ("tau", "phi", "phi_s2s", "phi_ss") if name in names]
     found = {"tau": root("tau"), "phi": root(*parts[1:])}
     found |= {name: root(name) for name in parts} | {"sigma": root(*parts)}
     if "range_km" in names:
@@ -231,5 +256,9 @@ def _deviations(
             held(fixed["range_km"])
             if "range_km" in fixed
             else positive(range_km, range_km**2 * covariance[2, 2])
+        )
+    if "nugget" in names:
+        found["nugget"] = (
+            held(fixed["nugget"]) if "nugget" in fixed else share(parameters[3], covariance[3, 3])
         )
     return found

@@ -40,6 +40,8 @@ class Fit(BaseModel):
     covariance: list[list[float]] = []
     ranges: dict[str, tuple[float, float]] = {}
     notes: list[str] = []
+    alerts: list[str] = []
+    """Those of the notes that change what a user should do."""
     details: dict[str, Any] = {}
     # A form that was passed as a Python function has no file to be found in again.
     _function: Any = PrivateAttr(None)
@@ -71,6 +73,19 @@ def positive(value: float, variance: float) -> Estimate:
         return Estimate(value=value, se=se, ci_low=0.0, ci_high=high, status="not_constrained")
     factor = math.exp(Z95 * se / value)
     return Estimate(value=value, se=se, ci_low=value / factor, ci_high=value * factor)
+
+
+def share(value: float, variance: float) -> Estimate:
+    """A part of one, with an interval that is symmetric in its log-odds."""
+    if variance <= 0:
+        return Estimate(value=round(value, 5), status="at_bound")
+    se = math.sqrt(variance)
+    factor = math.exp(min(Z95 * se / (value * (1 - value)), 50))
+    low, high = (value / (value + (1 - value) * each) for each in (factor, 1 / factor))
+    status = "not_constrained" if se > 0.5 else "estimated"
+    return Estimate.model_validate(
+        {"value": value, "se": se, "ci_low": low, "ci_high": high, "status": status}
+    )
 
 
 def held(value: float) -> Estimate:

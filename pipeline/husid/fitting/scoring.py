@@ -5,6 +5,7 @@ parameters, so each iteration takes one step in either (Ming et al. 2019). The c
 handed in as a `Structure`, and no N x N matrix is ever formed.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
@@ -15,6 +16,9 @@ from numpy.typing import NDArray
 from husid.array_types import Floats
 from husid.errors import FitError
 from husid.fitting.ascent import covariance_of, line_search, newton_step, reach_of
+
+PROGRESS = logging.getLogger("husid.fitting")
+"""Tells of each step, at the level INFO."""
 
 Mean = Callable[[Floats], Floats]
 
@@ -148,7 +152,8 @@ def _climb(
         return log_likelihood(trial, residuals), (moved, trial)
 
     converged, slopes = False, None
-    for _ in range(_ITERATIONS):
+    for iteration in range(_ITERATIONS):
+        PROGRESS.info("step %d, log-likelihood %.2f", iteration + 1, loglik)
         before = loglik
         if slopes is None:
             slopes = jacobian(mean, coefficients, response - residuals)

@@ -13,6 +13,7 @@ from husid.components import Choice, choose_component
 from husid.errors import FitError, UsageError, suggest
 from husid.fitting.result import Fit
 from husid.models.cross_validation import cross_validate
+from husid.models.deviation_check import check_deviations
 from husid.models.form import OBSERVED, Form, Job
 from husid.models.forms import get_form
 from husid.models.user_form import user_form
@@ -80,6 +81,8 @@ def check_settings(form: Form, settings: ModelSettings) -> None:
             raise UsageError(f"{form.name} has no {name!r} to fix. {suggest(name, parameters)}")
         if (name in _POSITIVE and value <= 0) or (name in _NOT_NEGATIVE and value < 0):
             raise UsageError(f"{name} cannot be fixed at {value:g}. Give a positive value.")
+    if not 0 <= settings.fixed.get("nugget", 0) < 1:
+        raise UsageError("The nugget is a share. Fix it from 0 to below 1.")
     if form.check:
         form.check(settings)
 
@@ -87,7 +90,8 @@ def check_settings(form: Form, settings: ModelSettings) -> None:
 def fit_name(form: Form, im: str, settings: ModelSettings) -> str:
     """A name that is safe for a file, such as huang-galasso-2019_SA-1.0_spatial."""
     parts = [settings.name or form.name, im, settings.component]
-    parts += ["spatial" * settings.spatial, "crossed" * settings.crossed]
+    parts += ["spatial" * settings.spatial, "nugget" * settings.nugget]
+    parts += ["crossed" * (settings.crossed is True)]
     safe = (re.sub(r"[^A-Za-z0-9._]+", "-", part).strip("-") for part in parts if part)
     return "_".join(safe)
 
@@ -102,7 +106,7 @@ def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.
                 f"{', '.join(form.predictors)} and the measure{remedy * (column in _ESTIMABLE)}"
             )
     wanted = [*form.predictors, *map(estimated_flag, form.predictors), "event_id", "station_id"]
-    wanted += ["rake", "lowest_usable_freq", *(form.extras(im) if form.extras else ())]
+    wanted += ["mag", "rake", "lowest_usable_freq", *(form.extras(im) if form.extras else ())]
     wanted += ["sta_lat", "sta_lon"] if settings.spatial else []
     columns = {column: table[column] for column in wanted if column in table}
     columns.setdefault("station_id", pd.Series(np.nan, table.index))
@@ -124,6 +128,8 @@ def _choose(table: pd.DataFrame, im: str, wanted: str, insist: bool) -> Choice:
 
 
 def run_job(job: Job) -> Fit:
-    """Make the fit, and cross-validate it if the settings ask."""
+    """Make the fit, check its deviations, and cross-validate it if the settings ask."""
     found = job.form.estimate(job)
+    if found.converged:
+        found = check_deviations(job, found)
     return cross_validate(job, found) if job.settings.folds and found.converged else found

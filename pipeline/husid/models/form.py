@@ -15,6 +15,7 @@ from husid.fitting.effects import level_codes
 from husid.fitting.result import Estimate, Fit
 from husid.models.base import Flags, Model
 from husid.models.inputs import beyond_usable_period, is_estimated, mechanism_codes, numbers
+from husid.notes import Alert
 from husid.settings.fit import HORIZONTALS, ModelSettings
 
 Values = Mapping[str, float]
@@ -132,7 +133,7 @@ class Form:
     parameters: Callable[[ModelSettings], Collection[str]]
     estimate: Callable[[Job], Fit]
     model: Callable[[Fit], Model]
-    options: tuple[str, ...] = ("spatial", "crossed")
+    options: tuple[str, ...] = ("spatial", "nugget", "crossed")
     records: Callable[[Job], Records] = usable_records
     extras: Callable[[str], Collection[str]] | None = None
     check: Callable[[ModelSettings], None] | None = None
@@ -196,6 +197,7 @@ def make_fit(
             if values.dtype.kind == "f"
         },
         notes=notes,
+        alerts=[note for note in notes if isinstance(note, Alert)],
         details={**details, "estimated_inputs": {k: n for k, n in estimated.items() if n}},
         **fields,
     )

@@ -31,8 +31,10 @@ class ModelSettings(Section):
     """Keep that component even where fewer than half of the records have it."""
     spatial: bool = False
     """Correlate within-event errors as exp(-distance / range_km)."""
-    crossed: bool = False
-    """Add a station term, crossed with the event term."""
+    nugget: bool = False
+    """In a spatial fit, give a share of those errors no spatial correlation."""
+    crossed: bool | Literal["auto"] = False
+    """Add a station term, crossed with the event term; with "auto", where stations recur."""
     fixed: dict[str, float] = Field(default_factory=dict)
     """Coefficients and deviations to hold at these values."""
     folds: int = Field(0, ge=0, le=1000)
@@ -52,8 +54,8 @@ class ModelSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.spatial and self.crossed:
-            raise ValueError("spatial and crossed cannot be combined; fit one model with each")
+        if self.nugget and not self.spatial:
+            raise ValueError("a nugget is part of a spatial fit; ask for spatial too")
         if self.folds == 1:
             raise ValueError("cross-validation needs at least 2 folds")
         if self.search_exponent and "n1" in self.fixed:
@@ -64,5 +66,5 @@ class ModelSettings(Section):
 class FitSettings(Section):
     """The models to fit."""
 
-    models: tuple[ModelSettings, ...] = (ModelSettings(form="du-wang-2017"),)
+    models: tuple[ModelSettings, ...] = (ModelSettings(form="du-wang-2017", crossed="auto"),)
     """One `[[fit.models]]` table a form. A list here replaces the study's."""

@@ -7,8 +7,12 @@ import pytest
 from husid.models.papers.du_wang_2017 import DuWang2017
 from husid.models.papers.huang_galasso_2019 import HuangGalasso2019
 from husid.models.papers.lee_green_2012 import LeeGreen2012
-from husid.models.papers.pinilla_ramos_2023.derived import simulated_sigma
-from husid.models.papers.pinilla_ramos_2023.model import PUBLISHED, PinillaRamos2023
+from husid.models.papers.pinilla_ramos_2023.derived import _fit_sigma, simulated_sigma
+from husid.models.papers.pinilla_ramos_2023.model import (
+    PUBLISHED,
+    PinillaRamos2023,
+    simplified_sigma,
+)
 from tests.fitting import simulate
 
 
@@ -115,11 +119,14 @@ def test_simulating_table_1_gives_the_sigma_of_table_2():
     mesh = np.meshgrid([5.0, 6.0, 7.0, 8.0], [10.0, 50, 100, 190], [200.0, 400, 1000])
     x = dict(zip(("mag", "rrup", "vs30"), map(np.ravel, mesh), strict=True))
     printed = PinillaRamos2023().predict("RSD575", pd.DataFrame(x))
-    # Eq. 25 is additive: even refitted to this simulation it misses by 5 % (total) and 8 %
-    # (within-event) as root mean square. The paper does not give its grid, and the choice of Vs30
-    # alone moves the mean miss by 3 %. Setting negative draws to zero would miss by 17 %.
-    for total, smoothed in ((True, printed.sigma), (False, printed.phi)):
-        misses = simulated_sigma(PUBLISHED, x, 0, total) - smoothed
+    assert np.sqrt(np.mean((simulated_sigma(PUBLISHED, x, 0) - printed.sigma) ** 2)) < 0.025
+    # No coefficients bring eq. 25 nearer than 0.021 to the simulated within-event deviation, so
+    # that one can be held to 0.025 only once it is smoothed by eq. 25, as the paper's is.
+    for kind, smoothed in (("total", printed.sigma), ("within_event", printed.phi)):
+        simulated = simulated_sigma(PUBLISHED, x, 0, kind == "total")
+        ours = simplified_sigma(_fit_sigma(simulated, x, kind), x)
+        assert np.sqrt(np.mean((ours - smoothed) ** 2)) < 0.025
+        misses = simulated - smoothed
         assert abs(misses.mean()) < 0.05 * smoothed.mean()
         assert misses.std() < 0.1 * smoothed.mean()
 

@@ -21,7 +21,8 @@ def all_fixed_but(*free):
 def table():
     """With Husid times whose D5-50 ratio is known, and PGA that correlates at -0.6."""
     rng = np.random.default_rng(0)
-    table = simulate.pinilla_ramos(rng, simulate.pinilla_ramos_design(rng))
+    # Enough events that chance alone does not move sigma by a tenth; with 60 it can.
+    table = simulate.pinilla_ramos(rng, simulate.pinilla_ramos_design(rng, 150, 300, 20))
     ratio = (
         0.6 + 0.001 * table.rrup + 0.1 * np.log(table.vs30 / 2000) + rng.normal(0, 0.03, len(table))
     )
@@ -59,9 +60,8 @@ def test_the_stored_fit_predicts_like_the_paper(found, table):
     model = fitted_model(Fit.model_validate_json(found.model_dump_json()))
     ours, theirs = model.predict("RSD575", table), PinillaRamos2023().predict("RSD575", table)
     assert (ours.scale, model.in_sample, model.measures) == ("power0.3", True, ("RSD575", "RSD550"))
-    # Sampling error of 60 events: over 50 seeds the worst median is off by 14 +- 8 %, and the
-    # deviation of the normalised residuals is 0.998 +- 0.024.
     np.testing.assert_allclose(ours.median, theirs.median, rtol=0.2)
+    assert ours.sigma.mean() == pytest.approx(theirs.sigma.mean(), rel=0.1)
     normalised = (table.RSD575_geomean**0.3 - ours.mean) / ours.sigma
     assert np.std(normalised) == pytest.approx(1, abs=3 * 0.024)
     assert model.pga_correlation("RSD575") == pytest.approx(-0.6, abs=0.05)
@@ -98,13 +98,12 @@ def test_nuts_agrees_with_laplace():
     table = simulate.pinilla_ramos(rng, simulate.pinilla_ramos_design(rng, 30, 30, 8))
     fixed = all_fixed_but("c1", "c4", "tau_path", "phi_ss")
     laplace = fit(FORM, table, "RSD575", fixed=fixed)
-    nuts = fit(FORM, table, "RSD575", fixed=fixed, method="nuts", draws=200, chains=1)
+    nuts = fit(FORM, table, "RSD575", fixed=fixed, method="nuts", draws=500, chains=1)
     checks = nuts.details["nuts"]
     assert nuts.converged
     assert min(checks["ess"].values()) > 30
-    # Laplace gives a mode and NUTS a mean. In a chain of 2,000 draws the modes agree to 0.22
-    # deviations, but tau_path's mean lies 0.44 above. Three Monte Carlo errors of this short
-    # chain add 3 / sqrt(30), which makes one deviation.
     for name in nuts.covariance_names:
         posterior = (nuts.coefficients | nuts.variance)[name]
-        assert laplace.values()[name] == pytest.approx(posterior.value, abs=posterior.se), name
+        assert laplace.values()[name] == pytest.approx(posterior.value, abs=0.5 * posterior.se), (
+            name
+        )

@@ -53,6 +53,7 @@ EQUATION = Equation(
     bounds={"h": (0.1, 50.0)},
     # About as large as each coefficient itself in the paper, or as its whole plausible span.
     se_limits={"c2": 0.5, "c3": 1.0, "c4": 1.5, "c5": 3.0, "c6": 0.5, "c7": 0.1, "h": 10.0},
+    depth_terms=("c7",),
 )
 
 
