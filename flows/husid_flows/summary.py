@@ -5,13 +5,14 @@ from typing import Any
 from husid.build.unchanged import Result
 from husid.fitting.result import Estimate, Fit
 from husid.store.release import Release
-from husid_flows.terminal import print_table, say, warn
+from husid_flows.terminal import err, print_table, say, warn
 
 Rows = tuple[list[str], list[list[str]]]
 
 _MOST_MODELS = 4
 _MOST_LISTED = 5
-_MAIN_DEVIATIONS = ("tau", "phi", "phi_s2s", "phi_ss", "sigma", "range_km")
+_MOST_ALERTS = 10
+_MAIN_DEVIATIONS = ("tau", "phi", "phi_s2s", "phi_ss", "sigma", "range_km", "nugget")
 
 
 def headlines(result: Result) -> list[str]:
@@ -129,6 +130,11 @@ def print_summary(result: Result) -> None:
         say()
     say(f"Release: {release.location}")
     say(f"Report:  {release.location}/report.html")
+    if not release.manifest["counts"]["selected"]:
+        failed = [rule for rule in release.manifest["rules"] if rule["applied"] and rule["failed"]]
+        worst = max(failed, key=lambda rule: rule["failed"], default=None)
+        cause = f" Most fail {worst['name']} ({worst['description']})." if worst else ""
+        say(f"No record is selected, so nothing was fitted or analysed.{cause}", style="bold red")
 
 
 def _print_warnings(release: Release) -> None:
@@ -137,11 +143,11 @@ def _print_warnings(release: Release) -> None:
         warn(f"Rejected {row.path}: {row.reason}")
     if len(rejected) > _MOST_LISTED:
         warn(f"rejected.parquet lists all {len(rejected):,} rejected files")
-    for notes in release.manifest["notes"].values():
-        for note in notes[: 2 * _MOST_LISTED]:
-            warn(note)
-        if len(notes) > 2 * _MOST_LISTED:
-            warn(f"The report has all {len(notes):,} notes of this stage")
+    alerts = release.manifest.get("alerts", [])[:_MOST_ALERTS]
+    for alert in alerts:
+        warn(alert)
+    if rest := sum(map(len, release.manifest["notes"].values())) - len(alerts):
+        err.print(f"The report has {rest:,} {'more ' * bool(alerts)}note{'s' * (rest > 1)}.")
 
 
 def _print_models(release: Release) -> None:

@@ -16,6 +16,8 @@ from husid.models.predict import predict
 from husid.models.registry import get_model
 from husid.settings.analysis import AnalysisSettings
 from husid.settings.measures import MeasureSettings
+from tests.analysis.oracle import eq_14, plain_totals
+from tests.analysis.real import reference_residuals
 from tests.analysis.simulate import PHI_S2S, PHI_SS, TAU, draw_terms, layout, with_measures
 
 IMS = ["PGA", "RSD575", "SA(0.3)", "SA(1.0)", "SA(3.0)"]
@@ -70,7 +72,8 @@ def small():
 
 @pytest.fixture(scope="module")
 def gappy():
-    table = simulated(300, 400, 12_000)
+    # Enough that a pair's common records, a third of these, fix each event's term.
+    table = simulated(300, 400, 24_000)
     rng = np.random.default_rng(1)
     for column in table.columns[-len(IMS) :]:
         table.loc[rng.random(len(table)) < 0.25, column] = np.nan
@@ -96,11 +99,7 @@ def test_known_deviations_and_correlations_are_recovered_through_gaps(large, gap
     }
     assert large.matrices["term"].values.tolist() == list(TERMS)
     for term, values in drawn.items():
-        # A site term rests on about 20 records, so it carries some of the remaining term.
-        tolerance = 0.1 if term == "dS2S_s" else 0.05
-        np.testing.assert_allclose(
-            large.matrices["raw"].sel(term=term), values.corr(), atol=tolerance
-        )
+        np.testing.assert_allclose(large.matrices["raw"].sel(term=term), values.corr(), atol=0.05)
 
 
 def test_terms_add_up_and_come_from_the_model(large, gappy):
@@ -118,24 +117,34 @@ def test_terms_add_up_and_come_from_the_model(large, gappy):
     np.testing.assert_allclose(rows["median"], predict(CB14, "SA(3.0)", usable)["median"])
 
 
-def test_correlations_follow_from_the_published_terms_by_eq_13_and_14(large):
-    found = large.tables["correlations"].set_index(["im_1", "im_2", "term"]).sort_index()
-    pair, table = found.loc["RSD575", "SA(3.0)"], residuals(large)
-    sources = {
-        "dB_e": (large.tables["event_terms"], "event_id"),
-        "dS2S_s": (large.tables["site_terms"], "station_id"),
-        "dW_es": (table, "record_id"),
-        "dWS_es": (table, "record_id"),
-    }
-    for term, (source, unit) in sources.items():
-        wide = source.pivot(index=unit, columns="im", values=term)[["RSD575", "SA(3.0)"]].dropna()
-        assert pair.loc[term, ["rho", "n"]].tolist() == pytest.approx(
-            [wide.corr().iloc[0, 1], len(wide)]
-        )
-    deviations = large.tables["residual_summary"].set_index("im").loc[["RSD575", "SA(3.0)"]]
-    tau, phi, sigma = deviations[["tau", "phi", "sigma"]].prod()
-    rho = pair["rho"]
+def test_the_papers_estimator_is_eq_13_and_14_on_the_common_records(gappy):
+    found = run(gappy, estimator="terms", ims=["RSD575", "SA(3.0)"], **TWO_MODELS)
+    pair = found.tables["correlations"].query("im_1 == 'RSD575'").set_index("term")
+    wide = residuals(found).pivot(index=["record_id", "event_id"], columns="im", values="total")
+    wide = wide.dropna().reset_index()
+    plain = eq_14(wide["RSD575"].to_numpy(), wide["SA(3.0)"].to_numpy(), wide["event_id"])
+    assert pair["rho"][list(plain)].to_dict() == pytest.approx(plain, abs=1e-3)
+    assert pair["n"][list(plain)].tolist() == [len(wide), wide["event_id"].nunique(), len(wide)]
+
+
+def test_where_tau_is_loose_it_follows_from_the_models_own_split(small):
+    few = small[small.event_id.isin([f"E{number}" for number in range(6)])]
+    found = run(few, estimator="terms", partition="model", ims=IMS[:2], **TWO_MODELS)
+    rho = found.matrices["raw"].sel(im_1="PGA", im_2="RSD575").to_series()
+    for term, source, unit in (
+        ("dB_e", found.tables["event_terms"], "event_id"),
+        ("dW_es", residuals(found), "record_id"),
+    ):
+        wide = source.pivot(index=unit, columns="im", values=term)
+        assert rho[term] == pytest.approx(wide.corr().iloc[0, 1])
+    own = found.tables["residual_summary"][["model_tau", "model_phi", "model_sigma"]]
+    tau, phi, sigma = own.prod()
     assert rho["total"] == pytest.approx((rho["dB_e"] * tau + rho["dW_es"] * phi) / sigma)
+
+
+def test_both_orders_of_a_pair_agree_and_lie_within_their_intervals(large):
+    found = large.tables["correlations"].set_index(["im_1", "im_2", "term"]).sort_index()
+    pair = found.loc["RSD575", "SA(3.0)"]
     pd.testing.assert_frame_equal(pair, found.loc["SA(3.0)", "RSD575"])
     assert (found["boot_low"] < found["rho"]).all()
     assert (found["rho"] < found["boot_high"]).all()
@@ -155,6 +164,34 @@ def test_trends_and_normality_agree_with_scipy(large):
     assert summary[["skewness", "excess_kurtosis", "normality_p"]].tolist() == pytest.approx(
         [stats.skew(within), stats.kurtosis(within), stats.jarque_bera(within).pvalue]
     )
+
+
+@pytest.mark.slow
+def test_intervals_of_trends_allow_for_events_that_attenuate_each_in_its_own_way():
+    table, covered = layout(40, 400, 2000, seed=0), []
+    mean = get_model(CB14).predict("PGA", table).mean
+    events, slope = pd.factorize(table.event_id)[0], np.log(table.rrup / 60)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        total = rng.normal(0, 0.4, 40)[events] * slope + rng.normal(0, 0.3, len(table))
+        found = run(table.assign(PGA_rotd50=np.exp(mean + total)), partition="event", models=[CB14])
+        bins = found.tables["trends"].query("term == 'dW_es' and predictor == 'rrup' and n > 30")
+        covered += list((bins.ci_low < 0) & (bins.ci_high > 0))
+    assert 0.88 < np.mean(covered) < 1
+
+
+def test_models_are_also_ranked_in_a_window_and_say_how_far_they_are_stretched(small):
+    options = {"ims": ["RSD575"], "models": ["du-wang-2017", "bommer-2009", "kempton-stewart-2006"]}
+    window = {"min_mag": 5.5, "max_distance": 100}
+    found = run(small, ranking_window=window, **options).tables["ranking"].set_index("model")
+    near = small[(small.mag >= 5.5) & (small.rrup <= 100)]
+    alone = run(near, **options).tables["ranking"].set_index("model").loc[found.index]
+    for name in ("n_records", "n_events", "llh", "rank", "weight"):
+        assert found[f"{name}_window"].tolist() == pytest.approx(alone[name].tolist())
+    outside = ~get_model("bommer-2009").in_range(small)
+    assert found["share_out_of_range"]["bommer-2009"] == pytest.approx(outside.mean())
+    few = run(small, ranking_window=window | {"min_events": 99}, **options).tables["ranking"]
+    assert few["weight_window"].isna().all() and few["llh_window"].notna().all()
 
 
 def test_binned_deviations_pool_to_the_likelihoods(small):
@@ -180,8 +217,12 @@ def test_the_models_own_split_is_generalised_least_squares(small):
 
 @pytest.fixture(scope="module")
 def spatial():
-    """Durations whose within-event terms correlate as exp(-d / 8 km)."""
-    table, rng = layout(40, 150, 3000, seed=2), np.random.default_rng(2)
+    return spatially_correlated(seed=2)
+
+
+def spatially_correlated(seed, noise=0.0):
+    """Durations whose within-event terms correlate as exp(-d / 8 km), but for some noise."""
+    table, rng = layout(40, 150, 3000, seed=seed), np.random.default_rng(seed)
     table[["sta_lat", "sta_lon"]] /= 5
     total = np.empty(len(table))
     for rows in table.groupby("event_id").indices.values():
@@ -189,7 +230,7 @@ def spatial():
         root = np.linalg.cholesky(0.2**2 + 0.4**2 * np.exp(-distance / 8))
         total[rows] = root @ rng.standard_normal(len(rows))
     mean = get_model("huang-galasso-2019").predict("RSD595", table).mean
-    return table.assign(RSD595_rotd50=np.exp(mean + total))
+    return table.assign(RSD595_rotd50=np.exp(mean + total + rng.normal(0, noise, len(table))))
 
 
 def test_the_semivariogram_is_the_plain_sum_and_gives_the_known_range(spatial):
@@ -204,6 +245,14 @@ def test_the_semivariogram_is_the_plain_sum_and_gives_the_known_range(spatial):
     third = found.tables["semivariograms"].iloc[2]
     assert [third["n_pairs"], third["gamma"]] == pytest.approx([len(halves), np.mean(halves)], 1e-5)
     assert found.tables["spatial_ranges"]["range_km"].item() == pytest.approx(8, rel=0.15)
+
+
+def test_the_semivariogram_gives_a_known_nugget():
+    tables = (spatially_correlated(seed, noise=0.4) for seed in range(6))
+    found = (run(table, models=["huang-galasso-2019"], partition="event") for table in tables)
+    mean = pd.concat(each.tables["spatial_ranges"] for each in found).mean(numeric_only=True)
+    assert mean["nugget"] == pytest.approx(0.5, abs=0.07)
+    assert mean["range_km"] == pytest.approx(8, rel=0.25)
 
 
 def test_independent_residuals_have_no_range(large):
@@ -339,11 +388,18 @@ AWKWARD = {
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("partition", ["crossed", "model"])
+@pytest.mark.parametrize(
+    ("partition", "estimator"),
+    [("crossed", "covariance"), ("model", "terms"), ("crossed", "terms")],
+)
 @pytest.mark.parametrize("change", AWKWARD)
-def test_awkward_tables_give_valid_tables_and_a_note_for_what_is_missing(small, change, partition):
+def test_awkward_tables_give_valid_tables_and_a_note_for_what_is_missing(
+    small, change, partition, estimator
+):
     models = ["du-wang-2017", "abrahamson-silva-1996", CB14]
-    found = run(AWKWARD[change](small), partition=partition, models=models, ims=IMS[:3])
+    found = run(
+        AWKWARD[change](small), partition=partition, estimator=estimator, models=models, ims=IMS[:3]
+    )
     assert set(found.tables) == set(SPECS) - {"residuals", "montecarlo"}
     assert found.notes or set(found.references) == set(IMS[:3])
     np.linalg.cholesky(found.matrices["repaired"].values.astype(np.float32))
@@ -359,10 +415,14 @@ def test_du_and_wangs_table_4_on_nga_west2(shared):
     table = table.assign(**fill_missing(table))
     fits = [fit("du-wang-2017", table, im) for im in ("RSD575", "RSD595")]
     ims = ["PGA", "PGV", "SA(0.3)", "SA(2.0)"]
-    found = analyse(table, fits, AnalysisSettings(partition="model", ims=ims, models=[CB14]))
+    found = analyse(
+        table, fits, AnalysisSettings(partition="model", estimator="terms", ims=ims, models=[CB14])
+    )
     rho = found.matrices["raw"].sel(term="total").to_pandas()
     assert rho.loc["RSD575", ["PGA", "PGV", "RSD595"]].tolist() == pytest.approx(
         [-0.47, -0.39, 0.82], abs=0.05
     )
     assert rho.loc["RSD595", ["PGA", "PGV"]].tolist() == pytest.approx([-0.48, -0.35], abs=0.05)
-    assert rho.loc["RSD575", ims[2:]].tolist() == pytest.approx([-0.439, -0.017], abs=0.01)
+    # A third of the records have SA, so these are not R's values from each measure's own split.
+    plain = plain_totals(reference_residuals(found))["RSD575"]
+    assert rho.loc["RSD575", ims[2:]].tolist() == pytest.approx(plain[ims[2:]].tolist(), abs=0.01)

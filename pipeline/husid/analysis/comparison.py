@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis import diagnostics
-from husid.analysis.ranking import rank_models
+from husid.analysis.ranking import rank_models, with_window
 from husid.analysis.residuals import Records, Residuals, compute_residuals, root_mean_square
 from husid.array_types import Floats
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
 from husid.models.base import Flags, Model, Prediction
-from husid.models.inputs import taken_as_strike_slip
+from husid.models.inputs import numbers, taken_as_strike_slip
 from husid.models.registry import get_model
 from husid.settings.analysis import AnalysisSettings
 
@@ -79,7 +79,7 @@ def compare(job: Job) -> Comparison:
                 usable[model] = found
         if others := [model for model in usable if _differs(model.component, task.component)]:
             result.notes.append((task.im, _mismatch(others, task.component)))
-        _rank(usable, task, job.records, result)
+        _rank(usable, {model: bind(model).inside for model in usable}, task, job, result)
     return result
 
 
@@ -181,12 +181,17 @@ def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, 
         "sigma": np.hypot(split.tau, split.phi) if n_events > 1 else np.nan,
         "converged": split.converged,
         "loose": bool(split.loose),
+        "loose_tau": "tau" in split.loose,
         **diagnostics.normality(residuals.terms(records)["dW_es"], residuals.events.terms),
     }
 
 
 def _rank(
-    usable: dict[Model, tuple[Prediction, Flags]], task: Task, records: Records, result: Comparison
+    usable: dict[Model, tuple[Prediction, Flags]],
+    inside: dict[Model, Flags],
+    task: Task,
+    job: Job,
+    result: Comparison,
 ) -> None:
     """Rank on the common records, which a model that covers few of them would throw away."""
     most = max((covered.sum() for _, covered in usable.values()), default=0)
@@ -203,10 +208,21 @@ def _rank(
         return
     if any(prediction.p_zero is None for prediction, _ in usable.values()):
         common = positive
-    ranking = rank_models(
-        task.observed[common],
-        records.events[common],
-        {model.name: prediction.take(common) for model, (prediction, _) in usable.items()},
-        {model.name for model in usable if model.in_sample},
-    )
+
+    def ranked(rows: Flags) -> pd.DataFrame:
+        return rank_models(
+            task.observed[rows],
+            job.records.events[rows],
+            {model.name: prediction.take(rows) for model, (prediction, _) in usable.items()},
+            {model.name for model in usable if model.in_sample},
+        )
+
+    window = job.settings.ranking_window
+    mag, rrup, rjb = (numbers(job.records.scenarios, name) for name in ("mag", "rrup", "rjb"))
+    near = common & (mag >= window.min_mag) & (mag <= window.max_mag)
+    near &= np.where(np.isnan(rrup), rjb, rrup) <= window.max_distance
+    in_window = ranked(near) if (near & positive).any() else None
+    ranking = with_window(ranked(common), in_window, window.min_events)
+    shares = {model.name: 1 - inside[model][common].mean() for model in usable}
+    ranking["share_out_of_range"] = ranking["model"].map(shares)
     result.frames["ranking"].append(ranking.assign(im=task.im, component=task.component))

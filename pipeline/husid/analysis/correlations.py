@@ -8,17 +8,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from husid.analysis.covariances import term_covariances
+from husid.analysis.pairs import Grouping, blocks_of
+from husid.analysis.papers_estimator import term_moments
 from husid.analysis.pearson import (
-    Pearson,
     draw_counts,
     fisher_interval,
-    pearson,
     percentile_interval,
-    resample,
 )
 from husid.analysis.residuals import Records, Residuals
 from husid.analysis.tables import TERMS
-from husid.array_types import Codes, Floats
+from husid.array_types import Floats
 from husid.settings.analysis import AnalysisSettings
 
 _MATRICES = {
@@ -32,6 +32,8 @@ _REPAIRS = {
     "repair_max": "Largest change to an estimated entry",
     "n_missing": "Pairs of measures with no estimate, whose repaired value is only a filler",
 }
+_TOLERANCE = 1e-5
+_MOST_STEPS = 500
 
 
 class Correlation(NamedTuple):
@@ -61,52 +63,66 @@ def correlate(
 ) -> dict[str, Correlation]:
     """The correlations of each term that has any, in the order of `TERMS`.
 
-    Every term is resampled with the same events, but the site terms, whose units are stations.
+    Each pair is estimated on its common records. All share the same resamplings.
     """
     if len(references) < 2:
         return {}
-    rng = np.random.default_rng(settings.seed)
-    n_events = records.events.max() + 1
-    event_counts = draw_counts(n_events, settings.bootstrap, rng)
+    totals = np.full((len(references), len(records.events)), np.nan)
+    for row, residuals in zip(totals, references, strict=True):
+        row[residuals.rows] = residuals.total
+    rng, fewest = np.random.default_rng(settings.seed), settings.min_pairs
+    draws = [
+        np.vstack([np.ones(size, np.float32), draw_counts(size, settings.bootstrap, rng)])
+        for size in (records.events.max() + 1, records.stations.max() + 1)
+    ]
+    has_stations = np.array([residuals.stations is not None for residuals in references])
+    terms = {term: _unknown(len(references)) for term in TERMS}
+    for block in blocks_of(np.isfinite(totals)):
+        events = Grouping(records.events[block.rows])
+        stations = Grouping(records.stations[block.rows])
+        counts = dict.fromkeys(TERMS, len(block.rows))
+        counts |= {"dB_e": len(events), "dS2S_s": int(np.sum(stations.ids < records.n_stations))}
+        moments: dict[str, Floats] = {}
+        values = np.ascontiguousarray(totals[np.ix_(block.columns, block.rows)].T)
+        if len(block.rows) >= fewest:
+            drawn = draws[0][:, events.ids].astype(float), draws[1][:, stations.ids].astype(float)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                if settings.estimator == "terms":
+                    moments = term_moments(
+                        block, values, references, events, stations, *drawn, fewest
+                    )
+                else:
+                    moments = term_covariances(block, values, events, stations, *drawn, fewest)
+        i, j = block.columns[block.first], block.columns[block.second]
+        for term, found in terms.items():
+            found.n[i, j] = found.n[j, i] = counts[term]
+            if term not in moments:
+                continue
+            # What is left of a term that does not vary is rounding.
+            rho = block.correlation(moments[term], 1e-12 * np.mean(values**2, axis=0))
+            if term in ("dS2S_s", "dWS_es"):
+                rho[:, ~(has_stations[i] & has_stations[j])] = np.nan
+            found.rho[i, j] = found.rho[j, i] = rho[0]
+            # Resampling a handful of events says nothing, however many records they have.
+            if settings.bootstrap and len(events) >= fewest:
+                ends = percentile_interval(rho[1:], expanded=True)
+                for matrix, end in zip((found.boot_low, found.boot_high), ends, strict=True):
+                    matrix[i, j] = matrix[j, i] = end
+    for term, found in terms.items():
+        np.fill_diagonal(found.n, [_count(term, each, records) for each in references])
+    return {term: found for term, found in terms.items() if np.isfinite(found.rho).any()}
 
-    def estimate(term: str, clusters: Codes) -> tuple[Pearson, Pearson | None]:
-        values = term_matrix(references, records, term)
-        counts = event_counts
-        if term == "dS2S_s":
-            counts = draw_counts(records.n_stations, settings.bootstrap, rng)
-        draws = resample(values, clusters, counts) if settings.bootstrap else None
-        return pearson(values, settings.min_pairs), draws
 
-    between, between_draws = estimate("dB_e", np.arange(n_events))
-    within, within_draws = estimate("dW_es", records.events)
-    # Resampling a handful of events says nothing, however many records they have.
-    few_events = between.n < settings.min_pairs
+def _unknown(size: int) -> Correlation:
+    rho, low, high = np.full((3, size, size), np.nan)
+    return Correlation(rho, np.zeros_like(rho), low, high)
 
-    def result(point: Pearson, draws: Pearson | None, too_few: NDArray[np.bool_]) -> Correlation:
-        ends = (np.nan, np.nan) if draws is None else percentile_interval(draws.rho)
-        return Correlation(point.rho, point.n, *(np.where(too_few, np.nan, end) for end in ends))
 
-    tau, phi = np.array([(residuals.tau, residuals.phi) for residuals in references]).T
-    total, total_draws = within._replace(rho=combine(between.rho, within.rho, tau, phi)), None
-    if between_draws is not None and within_draws is not None:
-        drawn = _rescaled(tau, between, between_draws), _rescaled(phi, within, within_draws)
-        total_draws = within_draws._replace(
-            rho=combine(between_draws.rho, within_draws.rho, *drawn)
-        )
-    terms = {
-        "total": result(total, total_draws, few_events),
-        "dB_e": result(between, between_draws, few_events),
-        "dW_es": result(within, within_draws, few_events),
-    }
-    if n_events == 1:  # its term is in the bias, so nothing is known of the total
-        del terms["total"]
-    del between_draws, within_draws, total_draws
-    if any(residuals.stations is not None for residuals in references):
-        site, draws = estimate("dS2S_s", np.arange(records.n_stations))
-        terms["dS2S_s"] = result(site, draws, site.n < settings.min_pairs)
-        terms["dWS_es"] = result(*estimate("dWS_es", records.events), few_events)
-    pairs = ~np.eye(len(references), dtype=bool)
-    return {term: found for term, found in terms.items() if np.isfinite(found.rho[pairs]).any()}
+def _count(term: str, residuals: Residuals, records: Records) -> int:
+    if term == "dS2S_s":
+        named = np.bincount(records.stations[residuals.rows])[: records.n_stations]
+        return int(np.count_nonzero(named))
+    return len(residuals.events.ids if term == "dB_e" else residuals.rows)
 
 
 def combine(
@@ -159,17 +175,6 @@ def correlation_matrices(
         {name: np.array(labels, dtype=object) for name, labels in axes.items()},
         {"eigenvalue_floor": floor},
     )
-
-
-def _rescaled(deviation: Floats, point: Pearson, draws: Pearson) -> NDArray[np.float32]:
-    """Tau or phi in each resampling, in proportion to the scatter of its terms."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(point.variance > 0, draws.variance / point.variance, 1)
-    return np.asarray(deviation * np.sqrt(ratio), dtype=np.float32)
-
-
-_TOLERANCE = 1e-5
-_MOST_STEPS = 500
 
 
 def repair(raw: Floats, floor: float) -> Floats:

@@ -47,9 +47,10 @@ def trends(residuals: Residuals, records: Records, bins: Bins) -> pd.DataFrame:
     levels = {"dB_e": records.events, "dS2S_s": records.stations}
     for term, values in residuals.terms(records).items():
         once = first_of_each(levels[term][rows]) if term in levels else slice(None)
+        clusters = [] if term in levels else [records.events[rows], records.stations[rows]]
         for predictor in _TRENDS[term]:
-            x, codes = bins[predictor]
-            part = _trend(values[once], x[rows[once]], codes[rows[once]], _EDGES[predictor])
+            (x, codes), at = bins[predictor], rows[once]
+            part = _trend(values[once], x[at], codes[at], _EDGES[predictor], clusters)
             size = len(part["n"])
             parts.append({"term": [term] * size, "predictor": [predictor] * size, **part})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -132,12 +133,22 @@ def _means(values: Floats, codes: Codes, used: Codes) -> Floats:
     return means
 
 
-def _trend(values: Floats, x: Floats, codes: Codes, edges: Floats) -> dict[str, Any]:
+def _trend(
+    values: Floats, x: Floats, codes: Codes, edges: Floats, clusters: list[Codes]
+) -> dict[str, Any]:
     used, n = _occupied(codes, edges)
     mean, square, centre = (np.bincount(codes, each)[used] / n for each in (values, values**2, x))
     freedom = np.where(n > 1, n - 1, np.nan)
     sd = np.sqrt(np.maximum(square - mean**2, 0) * n / freedom)
-    half = stdtrit(freedom, 0.975) * sd / np.sqrt(n)
+    variance = sd**2 / n
+    if clusters and len(used):
+        (by_event, events), (by_station, stations) = (
+            _clustered(values, codes, each, used, mean) for each in clusters
+        )
+        # Two-way clustering (Cameron, Gelbach & Miller 2011), and no less than either way alone.
+        variance = np.max([by_event + by_station - variance, by_event, by_station], axis=0)
+        freedom = np.minimum(events, stations) - 1
+    half = stdtrit(freedom, 0.975) * np.sqrt(variance)
     return {
         "bin_low": edges[used - 1],
         "bin_high": edges[used],
@@ -148,3 +159,19 @@ def _trend(values: Floats, x: Floats, codes: Codes, edges: Floats) -> dict[str, 
         "ci_low": mean - half,
         "ci_high": mean + half,
     }
+
+
+def _clustered(
+    values: Floats, codes: Codes, clusters: Codes, used: Codes, mean: Floats
+) -> tuple[Floats, Floats]:
+    """The variance of each bin's mean where a cluster's values are alike, and its clusters."""
+    size = clusters.max() + 1
+    cells = codes * size + clusters
+    sums, counts = (
+        np.bincount(cells, weights, (codes.max() + 1) * size).reshape(-1, size)[used]
+        for weights in (values, None)
+    )
+    groups = np.count_nonzero(counts, axis=1).astype(float)
+    groups[groups < 2] = np.nan
+    scatter = np.square(sums - counts * mean[:, None]).sum(axis=1)
+    return scatter / counts.sum(axis=1) ** 2 * groups / (groups - 1), groups

@@ -110,13 +110,17 @@ def fisher_interval(rho: Floats, n: Floats) -> tuple[Floats, Floats]:
         return np.tanh(z - half), np.tanh(z + half)
 
 
-def percentile_interval(draws: Draws) -> tuple[Floats, Floats]:
-    """The central 95 % of the draws; NaN where over a tenth of them gave no correlation."""
+def percentile_interval(draws: NDArray[Any], expanded: bool = False) -> tuple[Floats, Floats]:
+    """The central 95 % of the draws; NaN where over a tenth of them gave no correlation.
+
+    If `expanded`, it is that of their distribution, of which 200 draws' own covers only 94 %.
+    """
     ordered = np.sort(draws, axis=0)
     valid = np.isfinite(ordered).sum(axis=0)
 
     def percentile(share: float) -> Floats:
-        position = share * np.maximum(valid - 1, 0)
+        last = np.maximum(valid - 1, 0)
+        position = np.clip(share * (valid + 1) - 1, 0, last) if expanded else share * last
         below, above = (
             np.take_along_axis(ordered, index.astype(np.intp)[None], axis=0)[0]
             for index in (np.floor(position), np.ceil(position))

@@ -39,6 +39,17 @@ def rank_models(
     )
 
 
+def with_window(ranking: pd.DataFrame, inside: pd.DataFrame | None, fewest: int) -> pd.DataFrame:
+    """A ranking with the scores of the window's. With too few events there, it has no weights."""
+    if inside is None:
+        return ranking.assign(n_records_window=0, n_events_window=0)
+    names = ["n_records", "n_events", "llh"]
+    names += ["rank", "weight", "weight_out_of_sample"] * int(inside["n_events"][0] >= fewest)
+    renamed = {name: f"{name}_window" for name in names}
+    renamed["weight_out_of_sample"] = "weight_window_out_of_sample"
+    return ranking.merge(inside[["model", *names]].rename(columns=renamed), "left", on="model")
+
+
 def _scores(
     observed: Floats, events: Codes, prediction: Prediction, with_zeros: bool
 ) -> dict[str, float]:

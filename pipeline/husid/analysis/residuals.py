@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from husid.array_types import Codes, Floats
 from husid.fitting.effects import Levels, Split, split_residuals
 from husid.models.base import Model, Prediction, Scale, to_scale
+from husid.models.lognormal import SpatialModel
 from husid.settings.analysis import Partition
 
 
@@ -25,11 +26,21 @@ class Records(NamedTuple):
     n_stations: int
 
 
+class OwnSplit(NamedTuple):
+    """By record, a model's own variances, and the record's weight in its event's term."""
+
+    tau2: Floats
+    phi2: Floats
+    weights: Floats
+    spatial: bool
+
+
 @dataclass(frozen=True)
 class Residuals:
     """One model's residuals of one measure. A build holds many, so a term is kept once a level.
 
-    They are `loose` if their terms rest on a tau that the records hardly separate from phi.
+    They are `loose` if their terms rest on a tau that the records hardly separate from phi. With
+    an `own_split`, the papers' estimator does not take the records' deviations but the model's.
     """
 
     model: str
@@ -45,6 +56,7 @@ class Residuals:
     events: Levels
     stations: Levels | None
     loose: bool
+    own_split: OwnSplit | None = None
 
     @property
     def key(self) -> dict[str, str]:
@@ -140,6 +152,9 @@ def _by_own_deviations(
     if residuals.stations is not None:
         # Station terms then come from what the event terms leave, as a second stage.
         stations = split_residuals(residuals.total - terms[events], records.stations[rows]).events
+    weights = precision
+    if isinstance(model, SpatialModel):
+        weights = model.record_weights(residuals.im, table)
     return replace(
         residuals,
         bias=bias,
@@ -148,4 +163,5 @@ def _by_own_deviations(
         events=replace(residuals.events, terms=terms, se=se),
         stations=stations,
         loose=False,
+        own_split=OwnSplit(prediction.tau**2, prediction.phi**2, weights, weights is not precision),
     )

@@ -37,6 +37,10 @@ def _flag(name: str, description: str) -> Column:
     return Column(name, "flag", description, nullable=False)
 
 
+def _later(*columns: Column) -> tuple[Column, ...]:
+    return tuple(replace(column, later=True) for column in columns)
+
+
 def _metadata(*names: str) -> tuple[Column, ...]:
     return tuple(METADATA[name] for name in names)
 
@@ -107,8 +111,27 @@ _SPECS = (
             _number("excess_kurtosis", "Excess kurtosis of dW_es"),
             _spread("normality_p", "Jarque-Bera p-value of dW_es; all three need 20 values"),
             _spread("event_normality_p", "The same test of dB_e, once an event"),
+            *_later(
+                Column("n_outlying", "integer", "A reference's records that outliers lists", low=0),
+                _spread("tau_without_outliers", "tau without them; of SA, at a few periods only"),
+                _spread("phi_without_outliers", "phi likewise"),
+            ),
         ),
         _SET_KEY,
+    ),
+    TableSpec(
+        "outliers",
+        "Records, events and stations whose residuals against the reference lie far out",
+        (
+            _text("level", "What is outlying", ("record", "event", "station")),
+            replace(RECORD_ID, nullable=True, description="The record; null at the other levels"),
+            replace(METADATA["event_id"], description="The event; null for a station"),
+            replace(METADATA["station_id"], description="The station; null for an event"),
+            _IM,
+            _text("model", "The measure's reference model"),
+            _number("z", "How far out, in robust standard deviations; positive above the model"),
+        ),
+        ("level", "record_id", "event_id", "station_id", "im"),
     ),
     TableSpec(
         "event_terms",
@@ -149,7 +172,9 @@ _SPECS = (
             _count("n", "Values in the bin"),
             _number("mean", "Their mean"),
             _spread("sd", "Their standard deviation"),
-            _number("ci_low", "Lower end of the mean's 95 % Student interval"),
+            _number(
+                "ci_low", "Lower end of the mean's 95 % interval, allowing for events and stations"
+            ),
             _number("ci_high", "Upper end of that interval"),
         ),
         (*_SET_KEY, "term", "predictor", "bin_low"),
@@ -188,20 +213,29 @@ _SPECS = (
             _number("log_score", "Multivariate log score (Mak et al. 2017)"),
             _spread("weight", "Logic-tree weight, in proportion to 2^-llh"),
             _spread("weight_out_of_sample", "The weight among models not fitted to these records"),
+            *_later(
+                _spread("share_out_of_range", "Share of the records outside the model's range"),
+                _count("n_records_window", "Records in the settings' ranking window"),
+                _count("n_events_window", "Events among them"),
+                _number("llh_window", "llh in the window", "bits"),
+                Column("rank_window", "integer", "Place by that; null with too few events", low=1),
+                _spread("weight_window", "Weight in the window; null with too few events"),
+                _spread("weight_window_out_of_sample", "The same among models not fitted here"),
+            ),
         ),
         _SET_KEY,
     ),
     TableSpec(
         "correlations",
-        "Correlations of residuals, in both orders of a pair; total is Du & Wang's eq. 14",
+        "Correlations of residuals on each pair's common records, in both orders of a pair",
         (
             *_PAIR,
             _TERM,
-            _rho("rho", "Pearson's correlation"),
+            _rho("rho", "The correlation, by the estimator that the manifest names"),
             _count("n", "Pairs: events for dB_e, stations for dS2S_s, otherwise records"),
             _rho("ci_low", "Lower end of the 95 % Fisher-z interval"),
             _rho("ci_high", "Upper end of that interval"),
-            _rho("boot_low", "Lower end of the 95 % bootstrap interval over events or stations"),
+            _rho("boot_low", "Lower end of the 95 % bootstrap interval over events and stations"),
             _rho("boot_high", "Upper end of that interval"),
         ),
         ("im_1", "im_2", "term"),
@@ -236,13 +270,14 @@ _SPECS = (
     ),
     TableSpec(
         "spatial_ranges",
-        "The fit gamma = sill (1 - exp(-d / range_km)) to each semivariogram",
+        "The fit gamma = sill (1 - (1 - nugget) exp(-d / range_km)) to each semivariogram",
         (
             _IM,
             _count("n_pairs", "Pairs in the semivariogram"),
             _flag("constrained", "The pairs fix a range; otherwise it is null"),
             _spread("range_km", "h in exp(-d / h); OpenQuake's range is 3h", "km"),
             _spread("sill", "Semivariance at large separations"),
+            *_later(_spread("nugget", "The share of the sill that has no spatial correlation")),
         ),
         ("im",),
     ),

@@ -14,6 +14,9 @@ from husid.models.inputs import numbers
 _BLOCK_PAIRS = 1024
 _FEWEST_PAIRS = 30
 _FEWEST_BINS = 4
+# Chi-squared of two degrees at 0.1 %: strict, as pairs share records and stations.
+_CHANCE_GAIN = 13.8
+_NUGGETS = np.arange(0, 0.9, 0.01)
 
 
 def semivariograms(
@@ -41,36 +44,56 @@ def semivariograms(
             frames.append(
                 pd.DataFrame({"im": im, "distance_km": centre, "n_pairs": n, "gamma": gamma})
             )
-            range_km, sill = fit_range(centre, gamma, n)
-            ranges.append((im, n.sum(), np.isfinite(range_km), range_km, sill))
+            range_km, sill, nugget = fit_semivariogram(centre, gamma, n)
+            ranges.append((im, n.sum(), np.isfinite(range_km), range_km, sill, nugget))
     return frames, pd.DataFrame(
-        ranges, columns=["im", "n_pairs", "constrained", "range_km", "sill"]
+        ranges, columns=["im", "n_pairs", "constrained", "range_km", "sill", "nugget"]
     )
 
 
-def fit_range(distance: Floats, gamma: Floats, n_pairs: Floats) -> tuple[float, float]:
-    """The h and sill of `sill (1 - exp(-d / h))`, or NaN where the bins do not fix them.
+def fit_semivariogram(
+    distance: Floats, gamma: Floats, n_pairs: Floats, nuggets: Floats = _NUGGETS
+) -> tuple[float, float, float]:
+    """The h, sill and nugget of `sill (1 - (1 - nugget) exp(-d / h))`, if the bins fix them.
 
     Least squares weighted by pairs over distance, as the near bins decide the correlation. The
-    curve must still be rising at the first bin, and be near its sill by the last.
+    curve must still be rising at the first bin, be near its sill by the last, and fit the bins
+    better than a level line does by chance.
+
+    >>> d = np.arange(1.0, 60, 2)
+    >>> found = fit_semivariogram(d, 0.9 * (1 - 0.7 * np.exp(-d / 7)), np.full(30, 100))
+    >>> [round(x, 1) for x in found]
+    [7.0, 0.9, 0.3]
+    """
+    enough = (n_pairs >= _FEWEST_PAIRS) & (distance > 0)
+    if enough.sum() < _FEWEST_BINS:
+        return np.nan, np.nan, np.nan
+    distance, gamma, n_pairs = distance[enough], gamma[enough], n_pairs[enough]
+    # The first bin's mean can be near zero where stations are co-located.
+    weights = n_pairs / np.maximum(distance, distance[1] / 3)
+    weights /= weights.sum()
+    candidates = np.geomspace(distance[0] / 2, distance[-1] / 2, 1000)
+    decay, spatial = np.exp(-distance / candidates[:, None]), 1 - nuggets[:, None]
+    overlap = weights @ gamma - spatial * (decay @ (weights * gamma))
+    sills = overlap / (1 - 2 * spatial * (decay @ weights) + spatial**2 * (decay**2 @ weights))
+    row, best = np.unravel_index((sills * overlap).argmax(), sills.shape)
+    curve = sills[row, best] * (1 - spatial[row] * decay[best])
+    # A bin's mean of n halved squares has a variance of 2 gamma^2 / n.
+    level = np.average(gamma, weights=n_pairs)
+    gain = n_pairs @ ((gamma - level) ** 2 - (gamma - curve) ** 2) / (2 * level**2)
+    if best in (0, len(candidates) - 1) or not gain > _CHANCE_GAIN:
+        return np.nan, np.nan, np.nan
+    return float(candidates[best]), float(sills[row, best]), float(nuggets[row])
+
+
+def fit_range(distance: Floats, gamma: Floats, n_pairs: Floats) -> tuple[float, float]:
+    """The h and sill of a semivariogram with no nugget.
 
     >>> d = np.arange(1.0, 60, 2)
     >>> [round(x, 1) for x in fit_range(d, 0.9 * (1 - np.exp(-d / 7)), np.full(30, 100))]
     [7.0, 0.9]
     """
-    enough = (n_pairs >= _FEWEST_PAIRS) & (distance > 0)
-    if enough.sum() < _FEWEST_BINS:
-        return np.nan, np.nan
-    distance, gamma, n_pairs = distance[enough], gamma[enough], n_pairs[enough]
-    # The first bin's mean can be near zero where stations are co-located.
-    weights = n_pairs / np.maximum(distance, distance[1] / 3)
-    candidates = np.geomspace(distance[0] / 2, distance[-1] / 2, 1000)
-    shapes = 1 - np.exp(-distance / candidates[:, None])
-    sills = shapes @ (weights * gamma) / (shapes**2 @ weights)
-    best = int(((sills[:, None] * shapes - gamma) ** 2 @ weights).argmin())
-    if best in (0, len(candidates) - 1):
-        return np.nan, np.nan
-    return float(candidates[best]), float(sills[best])
+    return fit_semivariogram(distance, gamma, n_pairs, np.zeros(1))[:2]
 
 
 def _pairs(

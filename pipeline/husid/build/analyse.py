@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from husid.analysis.alerts import bias_notes, outlier_effects, outlier_note
 from husid.analysis.comparison import Comparison, Job, Task, compare
 from husid.analysis.correlations import (
     correlate,
@@ -17,6 +18,7 @@ from husid.analysis.correlations import (
     term_matrix,
 )
 from husid.analysis.frames import event_frame, published_frame, residual_frame, site_frame
+from husid.analysis.outliers import find_outliers, outlier_frames, worst
 from husid.analysis.piecewise import correlation_models
 from husid.analysis.plan import make_plan, with_intervals
 from husid.analysis.residuals import Records, Residuals
@@ -29,19 +31,18 @@ from husid.fitting.result import Fit
 from husid.models.inputs import mechanisms, numbers
 from husid.models.registry import get_model, published_model
 from husid.names import column_name, parse_measure, sort_measures
+from husid.notes import Alert, reworded
 from husid.parallel import Mapper, serial
 from husid.settings.analysis import AnalysisSettings
 from husid.settings.measures import MeasureSettings
+from husid.settings.selection import OutlierRule
 
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
-_LOOSE = (
-    "the records hardly separate tau from phi, so total correlations can be too weak. A published "
-    "model as the reference, split by its own deviations, avoids that"
-)
+_LOOSE = "the records hardly separate tau from phi, so the event terms are uncertain"
 _STEADIED = (
-    "These records are too few to fix tau, so event terms and total correlations rest on each "
-    "model's own tau and phi, as in Du & Wang (2017). residual_summary has the data's."
+    "These records are too few to fix tau, so event terms rest on each model's own tau and "
+    "phi, as in Du & Wang (2017). residual_summary has the data's."
 )
 _MOST_LOOSE = 0.1
 _MOST_JOBS = 8
@@ -99,15 +100,23 @@ def analyse(
     found, steadied = _compare_all(plan.tasks, records, settings, mapper)
     references = _references(found.residuals)
     loose = [(each.im, _LOOSE) for each in references if each.loose]
-    notes += _gather(plan.notes + found.notes + loose) + [_STEADIED] * steadied
+    notes += (
+        _gather([*plan.notes, *found.notes, *loose, *bias_notes(references)])
+        + [_STEADIED] * steadied
+    )
     del plan
 
     labels, frames = _labels(table, rows), found.frames
     chosen = [residuals.key for residuals in references]
     summary = pd.DataFrame(found.summary)
-    frames["residual_summary"] = [
-        summary.assign(reference=[residuals.key in chosen for residuals in found.residuals])
-    ]
+    summary["reference"] = [residuals.key in chosen for residuals in found.residuals]
+    outliers = [find_outliers(each, records, settings.outlier_z) for each in references]
+    frames["outliers"] = list(outlier_frames(references, outliers, labels))
+    if references:
+        by_station = settings.partition in ("auto", "crossed")
+        effects = pd.DataFrame(outlier_effects(references, outliers, records, by_station))
+        summary = summary.merge(effects, "left", on=list(chosen[0]))
+    frames["residual_summary"] = [summary]
     frames["event_terms"] = [event_frame(found.residuals, records, labels)]
     frames["site_terms"] = [site_frame(found.residuals, records, labels)]
 
@@ -131,9 +140,42 @@ def analyse(
         for name in SPECS
         if name not in ("residuals", "montecarlo")
     }
+    notes += outlier_note(tables["outliers"], tables["residual_summary"])
     notes += _shortfalls(len(references), matrices, settings)
     named = {each.im: {"model": each.model, "component": each.component} for each in references}
-    return Analysis(tables, matrices, named, notes, table, rows, records, found.residuals)
+    choices = {
+        "estimator": settings.estimator,
+        "partition": "model" if steadied else settings.partition.replace("auto", "crossed"),
+    }
+    return Analysis(tables, matrices, named, notes, table, rows, records, found.residuals, choices)
+
+
+def outlying(
+    table: pd.DataFrame,
+    fits: Sequence[Fit],
+    settings: AnalysisSettings,
+    rule: OutlierRule,
+    mapper: Mapper = serial,
+    *,
+    spectra: MeasureSettings | None = None,
+) -> pd.Series:
+    """By record id, why the rule excludes a record: its farthest finding against the references."""
+    table = with_intervals(table, settings.ims)
+    rows, _ = _analysed_rows(table)
+    tasks = make_plan(table, rows, fits, settings, spectra or MeasureSettings()).tasks
+    if rule.ims:
+        tasks = [task for task in tasks if {task.im, parse_measure(task.im).family} & {*rule.ims}]
+    records, labels = _records(table, rows, tasks), _labels(table, rows)
+    by_event = settings.model_copy(update={"partition": "event"})  # Only the totals are read.
+    references = _references(_compare_all(tasks, records, by_event, mapper)[0].residuals)
+    found = [find_outliers(each, records, rule.z) for each in references]
+    listed = worst(conform("outliers", outlier_frames(references, found, labels)))
+    reasons = pd.Series(None, labels.index, "str")
+    for level in rule.levels:
+        of_level = listed[listed["level"] == level].itertuples()
+        words = {r.id: f"the {level} has z {r.z:+.1f} in {r.im}" for r in of_level}
+        reasons = reasons.fillna(labels[f"{level}_id"].map(words).astype("str"))
+    return reasons.set_axis(labels["record_id"]).dropna()
 
 
 def _compare_all(
@@ -141,8 +183,8 @@ def _compare_all(
 ) -> tuple[Comparison, bool]:
     """All the residuals, and whether "auto" had to fall back on the models' own deviations.
 
-    Eq. 14 loses the covariance of two measures whose splits differ by chance, so it is all of the
-    measures that fall back, or none.
+    Terms would jump between periods whose splits differ by chance, so it is all of the measures
+    that fall back, or none.
     """
 
     def run(own_deviations: bool) -> Comparison:
@@ -150,9 +192,15 @@ def _compare_all(
         return _merge(mapper(compare, jobs, "Residuals"))
 
     found = run(settings.partition == "model")
-    loose = [each.loose for each in _references(found.residuals)]
-    if settings.partition == "auto" and sum(loose) > _MOST_LOOSE * len(loose):
-        return run(True), True
+    first: dict[str, bool] = {}
+    for row in found.summary:
+        first.setdefault(row["im"], row["loose_tau"])
+    if sum(first.values()) > _MOST_LOOSE * len(first):
+        return (run(True), True) if settings.partition == "auto" else (found, False)
+    # The records fix tau, so a pair's common records can give their own.
+    for index, each in enumerate(found.residuals):
+        if each.own_split and not each.own_split.spatial:
+            found.residuals[index] = replace(each, own_split=None)
     return found, False
 
 
@@ -222,7 +270,9 @@ def _gather(notes: Iterable[tuple[str, str]]) -> list[str]:
     ims = defaultdict(list)
     for im, text in notes:
         ims[text].append(im)
-    return [f"{_listed(ims[text])}: {text}{'' if text[-1] == '?' else '.'}" for text in ims]
+    return [
+        reworded(text, f"{_listed(ims[text])}: {text}{'.' * (text[-1] != '?')}") for text in ims
+    ]
 
 
 def _listed(ims: Iterable[str]) -> str:
@@ -237,18 +287,21 @@ def _listed(ims: Iterable[str]) -> str:
 def _shortfalls(n_measures: int, matrices: xr.Dataset, settings: AnalysisSettings) -> list[str]:
     """What the data were too few for."""
     if not n_measures:
-        return ["There are no residuals: no record has a measure and the predictors of its models."]
+        text = "There are no residuals: no record has a measure and the predictors of its models."
+        return [Alert(text)]
     need = f"{settings.min_pairs} records, events or stations in common"
     if not matrices.sizes["term"]:
-        return [f"There are no correlations: they need two measures with {need}."]
+        return [Alert(f"There are no correlations: they need two measures with {need}.")]
     gaps = {term: n for term, n in matrices["n_missing"].to_series().items() if n}
-    notes = []
+    notes: list[str] = []
     if "total" not in matrices["term"]:
-        notes.append(f"There are no total correlations: they need {settings.min_pairs} events.")
+        text = f"There are no total correlations: they need {settings.min_pairs} events."
+        notes.append(Alert(text))
     if gaps:
         counts = ", ".join(f"{n:,} in {term}" for term, n in gaps.items())
-        notes.append(
+        text = (
             f"Some pairs of measures ({counts}) have no correlation, as they lack {need} or a "
             "term does not vary; their entries in the repaired matrices are only fillers."
         )
+        notes.append(Alert(text) if "total" in gaps else text)
     return notes

@@ -13,6 +13,7 @@ from husid.models.form import Form, Job
 from husid.models.forms import get_form
 from husid.models.user_form import split_reference
 from husid.names import FAMILIES, parse_measure
+from husid.notes import Alert, reworded
 from husid.parallel import Mapper, serial
 from husid.settings.fit import FitSettings, ModelSettings
 
@@ -93,8 +94,12 @@ def _gather_notes(fits: list[Fit]) -> list[str]:
     owners: dict[str, list[str]] = {}
     for fit in listed:
         for note in fit.notes:
-            owners.setdefault(note, []).append(fit.name)
-    notes = [f"{', '.join(names)}: {note}" for note, names in owners.items()]
+            owners.setdefault(Alert(note) if note in fit.alerts else note, []).append(fit.name)
+    notes = [reworded(note, f"{', '.join(names)}: {note}") for note, names in owners.items()]
     if len(spectral) > 3:
-        notes.append(f"{len(spectral)} fits of SA have notes, which their files in models/ give.")
+        text = f"{len(spectral)} fits of SA have notes, which their files in models/ give."
+        if alerted := [fit for fit in spectral if fit.alerts]:
+            first = f"{alerted[0].name}: {alerted[0].alerts[0]}"
+            text = Alert(f"{text} Those of {len(alerted)} are warnings, such as {first}")
+        notes.append(text)
     return notes

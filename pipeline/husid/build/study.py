@@ -6,18 +6,25 @@ from typing import Protocol, TypeVar
 import pandas as pd
 
 from husid.analysis import montecarlo
-from husid.build.analyse import analyse
+from husid.build.analyse import analyse, outlying
 from husid.build.fit import fit_models
 from husid.build.ingest import Ingested
 from husid.build.measure import Measured
 from husid.build.publish import Contents
 from husid.build.record_table import assemble
 from husid.ingest.catalogue import Catalogue
+from husid.notes import Alert
 from husid.parallel import Mapper
 from husid.selection.ledger import select
+from husid.selection.records import OUTLYING
 from husid.settings.root import Settings
+from husid.settings.selection import OutlierRule
 
 T = TypeVar("T")
+
+# The terminal's table of rules and the flatfile's marks already say these.
+_ROUTINE = ("The rule ", "Records that passed a rule", "Records with a value marked")
+_MOST_OF_INPUTS = 4
 
 
 class Stage(Protocol):
@@ -38,7 +45,12 @@ def study(
     """From measures to correlations."""
     table, disagreements, gaps = assemble(catalogue.table, measured.table)
     measured.table = pd.DataFrame()  # Hundreds of megabytes that `table` now holds.
-    selection = stage("select", lambda: select(table, settings.selection))
+    if (rule := settings.selection.outliers) and rule.enabled:
+        reasons = stage("screen", lambda: _screen(table, settings, rule, mapper))
+        judged = table.assign(**{OUTLYING: table["record_id"].map(reasons).astype("str")})
+    else:
+        judged = table
+    selection = stage("select", lambda: select(judged, settings.selection))
     chosen = table[selection.selected].reset_index(drop=True)
     fitted = stage("fit", lambda: fit_models(chosen, settings.fit, mapper))
     analysis = stage(
@@ -67,4 +79,27 @@ def study(
         analysis,
         draws,
         notes,
+        _alerts(notes),
     )
+
+
+def _screen(
+    table: pd.DataFrame, settings: Settings, rule: OutlierRule, mapper: Mapper
+) -> pd.Series:
+    """A first pass without the outlier rule, whose findings that rule then excludes."""
+    others = settings.selection.model_copy(update={"outliers": None})
+    chosen = table[select(table, others).selected].reset_index(drop=True)
+    fits = fit_models(chosen, settings.fit, mapper).fits
+    return outlying(chosen, fits, settings.analysis, rule, mapper, spectra=settings.measures)
+
+
+def _alerts(notes: dict[str, list[str]]) -> list[str]:
+    """The notes that change what a user should do: faults of the inputs, and those marked so."""
+    marked = [str(note) for each in notes.values() for note in each if isinstance(note, Alert)]
+    of_inputs = [
+        note
+        for stage in ("select", "measure", "ingest")
+        for note in notes[stage]
+        if not isinstance(note, Alert) and not note.startswith(_ROUTINE)
+    ]
+    return list(dict.fromkeys([*of_inputs[:_MOST_OF_INPUTS], *marked]))

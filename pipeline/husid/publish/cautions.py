@@ -25,7 +25,7 @@ class Caution(NamedTuple):
 
 
 def cautions(release: Release) -> Iterator[Caution]:
-    """What the tables show, then the notes of each stage.
+    """What a user should act on, what the tables show, then the other notes of each stage.
 
     Those notes tell of estimated predictors, rules that were not applied, held coefficients and
     mismatched components.
@@ -35,6 +35,8 @@ def cautions(release: Release) -> Iterator[Caution]:
     if manifest["simulated"]:
         text = f"{table.simulated.sum():,} of {len(table):,} records are simulated."
         yield Caution("Simulated data", f"{text} Use no number here for design.")
+    alerts = manifest.get("alerts", [])
+    yield from (Caution("Act on these", alert) for alert in alerts)
     if counts["rejected"]:
         text = f"{counts['rejected']:,} of {counts['files']:,} files could not be used."
         yield Caution("Rejected files", f"{text} Provenance, at the end, says why.")
@@ -49,7 +51,8 @@ def cautions(release: Release) -> Iterator[Caution]:
         more = f" and {len(names) - _MOST_NAMES:,} more" if names[_MOST_NAMES:] else ""
         yield Caution("Not fitted", f"{', '.join(names[:_MOST_NAMES])}{more}: {reason}.")
 
-    for stage, notes in manifest["notes"].items():
+    for stage, listed in manifest["notes"].items():
+        notes = [note for note in listed if note not in alerts]
         topic = _TOPICS.get(stage, stage)
         yield from (Caution(topic, note) for note in notes[:_MOST_NOTES])
         if rest := notes[_MOST_NOTES:]:

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 from markupsafe import Markup
 
+from husid.analysis.outliers import worst
+from husid.analysis.tables import SPECS
 from husid.fitting.result import Estimate, Fit
 from husid.names import sort_measures
 from husid.parallel import Mapper, serial
 from husid.publish import style
 from husid.publish.cautions import cautions
+from husid.publish.credits import credits_of
 from husid.publish.figures.chart import NoDataError, main_measures
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
@@ -20,12 +23,14 @@ from husid.store.release import Release
 _MOST_FITS = 6
 _MOST_REJECTED = 20
 _MOST_SHIFTS = 5
+_MOST_OUTLIERS = 6
 _DEVIATIONS = {
     "tau": "between events",
     "phi": "within events",
     "sigma": "total",
     "phi_s2s": "site to site",
     "phi_ss": "single-station",
+    "nugget": "the share of phi², or of phi_ss², that is not spatial",
     "phi_c": "between the two horizontals",
     "sigma_arb1": "total for an arbitrary horizontal",
 }
@@ -47,7 +52,12 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
     except NoDataError:
         main = []
     summary = release.table("residual_summary", filters=[("reference", "==", True)])
-    ranking = release.table("ranking").sort_values("rank", kind="stable")
+    effects = summary.reindex(columns=SPECS["residual_summary"].dtypes)
+    ranking = (
+        release.table("ranking")
+        .reindex(columns=SPECS["ranking"].dtypes)
+        .sort_values("rank", kind="stable")
+    )
     ranking = ranking[ranking.groupby(["im", "component"]).model.transform("size") > 1]
     order = [*main, *sort_measures(fit.im for fit in release.models.values())]
     fits = sorted(release.models.values(), key=lambda fit: order.index(fit.im))
@@ -71,10 +81,13 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         },
         more_fits=len(fits[_MOST_FITS:]),
         splits=_rows(summary[summary.im.isin(main)]),
+        outliers=_outliers(release),
+        outlier_effects=_rows(effects[effects.im.isin(main) & (effects.n_outlying > 0)]),
         repairs=_repairs(release),
         rankings=[
             _rows(rows) for _, rows in ranking[ranking.im.isin(main)].groupby(["im", "component"])
         ],
+        credits=credits_of(release),
         figures=figures,
         label=style.measure_label,
         component=style.component_label,
@@ -96,6 +109,17 @@ def _draw(job: tuple[Release, str]) -> Drawn:
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = table.to_dict("records")
     return rows
+
+
+def _outliers(release: Release) -> dict[str, Any]:
+    """The count of each level, and its worst."""
+    if not release.has("outliers"):
+        return {"counts": {}, "worst": []}
+    listed = worst(release.table("outliers"))
+    return {
+        "counts": listed["level"].value_counts().to_dict(),
+        "worst": _rows(listed.groupby("level").head(_MOST_OUTLIERS)),
+    }
 
 
 def _largest_shifts(release: Release) -> list[dict[str, Any]]:

@@ -17,6 +17,19 @@ Partition = Literal["auto", "crossed", "event", "model"]
 Measures = Annotated[str, AfterValidator(_measure_or_family)]
 
 
+class RankingWindow(Section):
+    """The records on which models are also ranked, and by which logic trees are weighted."""
+
+    min_mag: float = 5
+    """Least magnitude."""
+    max_mag: float = 10
+    """Greatest magnitude."""
+    max_distance: float = Field(200, gt=0)
+    """Greatest rupture distance; km."""
+    min_events: int = Field(10, ge=1)
+    """Fewest events in the window that give weights."""
+
+
 class AnalysisSettings(Section):
     """Residuals, ranking and correlations."""
 
@@ -60,6 +73,15 @@ class AnalysisSettings(Section):
     "model" splits by event with each model's own tau and phi, as the papers do, not the data's.
     "auto" is "crossed", but takes the models' own tau and phi where the data cannot fix tau.
     """
+    estimator: Literal["covariance", "terms"] = "covariance"
+    """How correlations are estimated: from each term's "covariance", or between the "terms".
+
+    "terms" is the papers' way. It leans towards the within-event correlation where events or
+    stations have few records. Either way a pair of measures is judged on its common records.
+    """
+    outlier_z: float = Field(5, ge=2)
+    """Robust standard deviations beyond which a record, event or station is listed as outlying."""
+    ranking_window: RankingWindow = RankingWindow()
     in_range_only: bool = False
     """Leave out the records that lie outside a model's stated range."""
     unknown_usable_period: Literal["keep", "drop"] = "keep"
@@ -67,7 +89,7 @@ class AnalysisSettings(Section):
     min_pairs: int = Field(5, ge=4)
     """Fewest records, events or stations that give a correlation."""
     bootstrap: int = Field(200, ge=0, le=2000)
-    """Resamplings of whole events for the intervals of correlations; 0 for none."""
+    """Resamplings of whole events and stations for the intervals of correlations; 0 for none."""
     seed: int = Field(0, ge=0)
     """Seed of the bootstrap."""
     eigenvalue_floor: float = Field(1e-4, ge=1e-5, le=0.1)

@@ -58,9 +58,9 @@ def correlation_with_sa(release: Release) -> Chart:
     style.legend_below(figure, 3)
     return Chart(
         figure,
-        "Correlation of total residuals (Du & Wang's eq. 14), each SA within its record's usable "
-        f"periods: {pairs.n.min():,} to {pairs.n.max():,} records a period. The Fisher interval "
-        "takes records as independent; the bootstrap resamples whole events.",
+        "Correlation of total residuals on each pair's common records, each SA within its "
+        f"record's usable periods: {pairs.n.min():,} to {pairs.n.max():,} records a period. The "
+        "Fisher interval takes records as independent; quote the bootstrap's, which does not.",
     )
 
 
@@ -142,16 +142,17 @@ def semivariograms(release: Release) -> Chart:
         title = "range not constrained"
         if im in ranges.index and ranges.constrained[im]:
             distance = np.linspace(0, own.distance_km.max(), 80)
-            fitted = ranges.sill[im] * -np.expm1(-distance / ranges.range_km[im])
+            nugget = ranges.nugget[im] if "nugget" in ranges else 0.0
+            fitted = ranges.sill[im] * (1 - (1 - nugget) * np.exp(-distance / ranges.range_km[im]))
             axes.plot(distance, fitted, color=style.RED)
-            title = f"h = {ranges.range_km[im]:.1f} km"
-        axes.set_title(f"{style.measure_label(im)}: {title}", fontsize=8)
+            title = f"h = {ranges.range_km[im]:.1f} km, nugget {nugget:.2f}"
+        axes.set_title(f"{style.measure_label(im)}: {title}", fontsize=7.5)
         axes.set(xlabel="Separation (km)", ylabel="Semivariance", xlim=(0, None))
         axes.set_ylim(0, 1.1 * own.gamma.max() or 1)
     return Chart(
         figure,
         "Semivariance of standardised within-event residuals; larger points have more pairs. The "
-        "curve is that of a correlation exp(-d / h). OpenQuake's range is 3h.",
+        "curve is that of a correlation (1 - nugget) exp(-d / h). OpenQuake's range is 3h.",
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from husid.publish import style
-from husid.publish.figures import correlations, coverage, ranking, residuals, scaling
+from husid.publish.figures import correlations, coverage, outliers, ranking, residuals, scaling
 from husid.publish.figures.chart import Chart
 from husid.store.release import Release
 
@@ -13,6 +13,7 @@ FIGURES: dict[str, Callable[[Release], Chart]] = {
     "scaling": scaling.median_scaling,
     "trends": residuals.residual_trends,
     "sigma": residuals.sigma_by_magnitude,
+    "outliers": outliers.outlier_traces,
     "correlation-with-sa": correlations.correlation_with_sa,
     "matrix": correlations.correlation_matrix,
     "semivariograms": correlations.semivariograms,

@@ -1,0 +1,142 @@
+"""Records, events and stations whose residuals lie far from the others', on robust scales.
+
+A split by likelihood lets an outlier widen the deviations that would show it, and leak into its
+neighbours' terms. So the terms here ignore records that lie far out, each record is judged by terms
+made without it, an event or station by its median, and all scales are median absolute deviations.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from husid.analysis.pairs import Grouping
+from husid.analysis.residuals import Records, Residuals
+from husid.array_types import Codes, Floats, Mask
+
+LEVELS = ("record", "event", "station")
+
+_MAD_TO_SD = 1.4826
+_VARIANCE_OF_MEDIAN = np.pi / 2
+_FEWEST_RECORDS = 20
+_FEWEST_LEVELS = 8
+_SWEEPS = 5
+_HALF_WEIGHT_Z = 3.5
+
+
+class Outliers(NamedTuple):
+    """One level's outliers: a row of the analysed records for each, and their robust scores."""
+
+    rows: Codes
+    z: Floats
+
+
+Found = dict[str, Outliers]
+
+
+class _Term:
+    """Event or station terms. `left_out` is each record's, as the level's other records give it."""
+
+    def __init__(self, labels: Codes, variance: float) -> None:
+        self.by, self.variance = Grouping(labels), variance
+        self.fitted, self.left_out = np.zeros((2, len(labels)))
+        self.doubt = np.full(len(labels), variance)
+
+    def start(self, values: Floats) -> None:
+        """From medians, so that a whole level that lies far out is not taken for its records."""
+        self.fitted = np.where(self.by.counts > 2, self.medians(values), 0)[self.by.codes]
+
+    def update(self, values: Floats, weights: Floats) -> None:
+        codes = self.by.codes
+        sums = np.bincount(codes, weights * values)[codes]
+        precision = np.bincount(codes, weights)[codes] + 1 / self.variance
+        self.fitted, self.doubt = sums / precision, 1 / (precision - weights)
+        self.left_out = (sums - weights * values) * self.doubt
+
+    def medians(self, values: Floats) -> Floats:
+        """Of two middle values, what lies between them nearest zero: one bad record is no level."""
+        ordered = values[np.argsort(self.by.codes * (np.ptp(values) + 1) + values)]
+        counts = self.by.counts.astype(np.intp)
+        starts = np.cumsum(counts) - counts
+        middle = ordered[starts + (counts - 1) // 2], ordered[starts + counts // 2]
+        return np.asarray(np.clip(0, *middle))
+
+    def scores(self, values: Floats, noise: Floats) -> Floats:
+        """Each level's median in robust deviations; zero for a lone record, judged as such."""
+        several = self.by.counts > 1
+        if several.sum() < _FEWEST_LEVELS:
+            return np.zeros(len(self.by))
+        errors = np.bincount(self.by.codes, noise) / self.by.counts**2
+        centres = np.where(self.by.counts > 2, self.medians(values), self.by.sums(values) / 2)
+        spread = np.sqrt(self.variance + _VARIANCE_OF_MEDIAN * errors)
+        scale = _scale((centres / spread)[several])
+        # The scale of a few levels is itself uncertain.
+        scale *= 1 + 4 / several.sum()
+        z: Floats = several * self.medians(values - np.median(centres[several])) / spread / scale
+        return z
+
+
+def find_outliers(residuals: Residuals, records: Records, limit: float) -> Found:
+    """What lies over `limit` robust deviations out, by level."""
+    rows, values = residuals.rows.astype(np.intp), residuals.total - np.median(residuals.total)
+    if len(rows) < _FEWEST_RECORDS or (variance := _scale(values) ** 2) < 1e-12:
+        return {}
+    events, stations = (_Term(by[rows], variance / 4) for by in (records.events, records.stations))
+    events.start(values)
+    stations.start(values - events.fitted)
+    rest = variance / 2
+    z = (values - events.fitted - stations.fitted) / np.sqrt(variance)
+    for _ in range(_SWEEPS):
+        weights = 1 / (1 + np.square(np.square(np.square(z / _HALF_WEIGHT_Z))))
+        events.update(values - stations.fitted, weights / rest)
+        stations.update(values - events.fitted, weights / rest)
+        values = values - np.median(values - events.fitted - stations.fitted)
+        z = values - events.left_out - stations.left_out
+        z /= np.sqrt(rest + events.doubt + stations.doubt)
+        z = (z - np.median(z)) / max(_scale(z), 1e-6)
+
+    found = {}
+    for level, term, other in (("event", events, stations), ("station", stations, events)):
+        scores = term.scores(values - other.left_out, rest + other.doubt)
+        far = np.flatnonzero(np.abs(scores) > limit)
+        first = np.unique(term.by.codes, return_index=True)[1] if len(far) else far
+        found[level] = Outliers(rows[first[far]], scores[far])
+    alone = (np.abs(z) > limit) & ~affected(found, records, ("event", "station"))[rows]
+    return {"record": Outliers(rows[alone], z[alone])} | found
+
+
+def _scale(values: Floats) -> float:
+    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+
+
+def affected(found: Found, records: Records, levels: Collection[str] = LEVELS) -> Mask:
+    """The records that are outlying, or whose event or station is."""
+    hit = np.zeros(len(records.events), dtype=bool)
+    for level in found.keys() & set(levels):
+        codes = {"event": records.events, "station": records.stations}.get(level)
+        if codes is None:
+            hit[found[level].rows] = True
+        elif len(found[level].rows):
+            hit |= np.isin(codes, codes[found[level].rows])
+    return hit
+
+
+def outlier_frames(
+    references: Sequence[Residuals], found: Sequence[Found], labels: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
+    """The rows of the table. An event or a station has only its own id."""
+    for residuals, by_level in zip(references, found, strict=True):
+        for level, (rows, z) in by_level.items():
+            if len(rows):
+                ids = [f"{name}_id" for name in LEVELS if level in (name, "record")]
+                frame = labels[ids].iloc[rows]
+                yield frame.assign(level=level, im=residuals.im, model=residuals.model, z=z)
+
+
+def worst(table: pd.DataFrame) -> pd.DataFrame:
+    """Each outlier once, at its farthest measure and with `id` and `n_measures`; farthest first."""
+    ids = table["record_id"].fillna(table["event_id"]).fillna(table["station_id"])
+    table = table.assign(id=ids).sort_values("z", key=abs, ascending=False, kind="stable")
+    table["n_measures"] = table.groupby(["level", "id"])["im"].transform("size")
+    return table.drop_duplicates(["level", "id"], ignore_index=True)

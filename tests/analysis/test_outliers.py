@@ -1,0 +1,88 @@
+"""Outlying records, events and stations, planted in simulated and real tables."""
+
+import numpy as np
+import pytest
+
+from husid.analysis.outliers import worst
+from husid.build.analyse import analyse
+from husid.build.pipeline import build
+from husid.notes import Alert
+from husid.settings.analysis import AnalysisSettings
+from husid.settings.load import load_settings
+from tests.analysis.real import analysed, selected
+from tests.analysis.simulate import TAU, layout, with_measures
+
+BALKANS = ("esm-webservice-balkans.csv", "default", ("PGA", "PGV", "SA(1.0)"))
+PGA_ONLY = {"ims": ["PGA"], "models": ["campbell-bozorgnia-2014"]}
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return with_measures(layout(80, 120, 1500, seed=0), ["PGA"], *[np.eye(1)] * 3, seed=0)
+
+
+def spoilt(table):
+    factor = np.where(table.station_id == "S7", 100, 1) * np.where(table.event_id == "E9", 0.01, 1)
+    factor[700] *= 100
+    return table.assign(PGA_rotd50=table.PGA_rotd50 * factor)
+
+
+def test_normal_residuals_have_no_outliers_and_planted_ones_are_found_at_their_level(sound):
+    clean = analyse(sound, [], AnalysisSettings(**PGA_ONLY))
+    assert clean.tables["outliers"].empty
+    found = analyse(spoilt(sound), [], AnalysisSettings(**PGA_ONLY))
+    listed = worst(found.tables["outliers"]).set_index("id")
+    assert listed["level"].to_dict() == {"S7": "station", "E9": "event", "R000700": "record"}
+    assert np.sign(listed.z[["S7", "E9"]]).tolist() == [1, -1]
+    row = found.tables["residual_summary"].iloc[0]
+    assert row.tau > 1.5 * TAU
+    assert row.tau_without_outliers == pytest.approx(
+        clean.tables["residual_summary"].tau[0], abs=0.01
+    )
+    (note,) = (note for note in found.notes if note.startswith("Outliers"))
+    assert isinstance(note, Alert)
+    assert all(name in note for name in (*listed.index, f"{row.tau_without_outliers:.3f}"))
+
+
+def test_a_badly_biased_reference_is_told(sound):
+    found = analyse(sound.assign(PGA_rotd50=sound.PGA_rotd50 / 3), [], AnalysisSettings(**PGA_ONLY))
+    (note,) = (note for note in found.notes if isinstance(note, Alert) and "PGA" in note)
+    assert "campbell-bozorgnia-2014 is badly biased, too high by a factor of" in note
+
+
+@pytest.mark.slow
+def test_the_rule_excludes_them_only_when_asked(sound, tmp_path):
+    table = spoilt(sound)
+    table["PGA_rotd50"] /= 10  # The reader refuses a PGA above 20 g.
+    table.to_csv(tmp_path / "table.csv", index=False)
+    settings = {"sources": [str(tmp_path / "table.csv")], "out": str(tmp_path / "out")}
+    settings |= {"analysis": PGA_ONLY, "fit": {"models": []}}
+    kept = build(load_settings(None, settings)).release
+    assert kept.flatfile.selected.all()
+    assert any("station S7" in alert for alert in kept.manifest["alerts"])
+    assert "<td>S7</td>" in kept.read_bytes("report.html").decode()
+
+    screened = build(load_settings(None, settings | {"selection": {"outliers": {}}})).release
+    planted = (table.station_id == "S7") | (table.event_id == "E9") | (table.index == 700)
+    ledger = screened.table("exclusions").set_index("record_id")
+    assert ledger.index.tolist() == table.record_id[planted].tolist()
+    assert (ledger.rule == "outliers").all() and ledger.detail["R000700"].startswith("the record")
+    assert screened.table("outliers").empty
+    assert list(screened.flatfile) == list(kept.flatfile)
+
+
+@pytest.mark.slow
+def test_a_real_station_and_planted_faults_are_found_in_the_balkans(shared):
+    table, _ = selected(shared, *BALKANS[:2])
+    station = table.station_id.value_counts().index[20]
+    record = table.record_id[table.station_id != station].iloc[500]
+
+    def change(table):
+        scaled = (table.station_id == station) | (table.record_id == record)
+        table.loc[scaled, table.columns.str.match(r"PG[AV]_|SA\(")] *= 100
+        return table
+
+    listed = worst(analysed(shared, *BALKANS, change).tables["outliers"])
+    assert {station, "HI.CHR1"} <= set(listed.id[listed.level == "station"])
+    assert record in set(listed.id)
+    assert table.record_id.isin(listed.id).mean() < 0.02
