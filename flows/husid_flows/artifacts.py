@@ -6,12 +6,17 @@ from collections.abc import Sequence
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
+from husid.build.gates import LossError
 from husid.build.unchanged import Result
+from husid.credentials import scrub
 from husid.store.keys import key_of
 from husid_flows import summary
 from husid_flows.terminal import plain
 
 PUBLISHED_EVENT = "husid.release.published"
+REFUSED_EVENT = "husid.build.refused"
+FAILED_EVENT = "husid.build.failed"
+_LONGEST_REASON = 4000
 
 
 def announce(result: Result, out: str) -> None:
@@ -25,18 +30,29 @@ def announce(result: Result, out: str) -> None:
         pages["diff"] = "\n\n".join(map(_escaped, lines))
         emit_event(
             PUBLISHED_EVENT,
-            resource={
-                "prefect.resource.id": f"husid.output.{key_of(out)}",
-                "prefect.resource.name": out,
-            },
+            resource=_resource(out),
             payload={
                 "version": release.version,
-                "location": release.location,
+                "location": scrub(release.location),
                 **{name: release.manifest[name] for name in ("parent", "study", "counts")},
             },
         )
     for name, markdown in pages.items():
         create_markdown_artifact(markdown, key=f"husid-{name}")
+
+
+def announce_failure(error: Exception, out: str) -> None:
+    """Tell automations that a gate refused a build of `out`, or that it failed."""
+    emit_event(
+        REFUSED_EVENT if isinstance(error, LossError) else FAILED_EVENT,
+        resource=_resource(out),
+        payload={"error": type(error).__name__, "reason": plain(error)[:_LONGEST_REASON]},
+    )
+
+
+def _resource(out: str) -> dict[str, str]:
+    name = scrub(out)
+    return {"prefect.resource.id": f"husid.output.{key_of(name)}", "prefect.resource.name": name}
 
 
 def _escaped(text: object) -> str:

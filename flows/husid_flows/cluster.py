@@ -107,6 +107,7 @@ class Cluster(ExitStack):
         """The build that workers of another's cluster must have, once they are shown to."""
         if not self.settings.run.scheduler:
             return None
+        self._check_scheduler()
         try:
             self.client.wait_for_workers(1, timeout=_NO_WORKERS_S)
         except TimeoutError:
@@ -126,6 +127,22 @@ class Cluster(ExitStack):
                     "be on storage that all workers share, under the same name."
                 )
         return build_id()
+
+    def _check_scheduler(self) -> None:
+        """The scheduler unpickles each task, and so imports Husid too."""
+        address = self.settings.run.scheduler
+        try:
+            theirs, _ = self.client.run_on_scheduler(_inspector(), [])
+        except Exception as error:
+            raise HusidError(
+                f"The Dask scheduler at {address} cannot run Husid: {error}. Install there the "
+                "same Husid as on the workers."
+            ) from error
+        if theirs != build_id():
+            raise HusidError(
+                f"The Dask scheduler at {address} has Husid {theirs}, and this run has "
+                f"{build_id()}. Install the same on all."
+            )
 
     def _no_workers(self) -> HusidError:
         return HusidError(

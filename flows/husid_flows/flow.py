@@ -1,6 +1,8 @@
 """The Prefect flow: one named task a stage, then artifacts and an event."""
 
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from prefect import flow, task
@@ -8,14 +10,15 @@ from prefect.cache_policies import NO_CACHE
 
 from husid.build.pipeline import build
 from husid.build.unchanged import Result
+from husid.credentials import scrub
+from husid.errors import HusidError
 from husid.settings.load import load_settings
 from husid.settings.root import Settings
-from husid.store.output import Output
 from husid_flows import summary
-from husid_flows.artifacts import announce
+from husid_flows.artifacts import announce, announce_failure
 from husid_flows.cluster import Cluster
 from husid_flows.progress import Bars
-from husid_flows.terminal import warn
+from husid_flows.terminal import say, warn
 
 T = TypeVar("T")
 
@@ -25,7 +28,8 @@ FLOW_NAME = "husid-build"
 @flow(name=FLOW_NAME, persist_result=False)
 def rebuild(settings_file: str) -> str:
     """Bring the output of a husid.toml up to date, and return its latest version."""
-    settings = load_settings(settings_file)
+    with _reported(settings_file):
+        settings = load_settings(settings_file)
     with Bars() as bars, Cluster(settings, bars) as cluster:
         result = _orchestrate(settings, cluster, bars)
     summary.print_summary(result)
@@ -44,7 +48,8 @@ def _through(decorator: Callable[[Callable[[], None]], Any], work: Callable[[], 
     results: list[T] = []
 
     def run() -> None:
-        results.append(work())
+        with _without_credentials():
+            results.append(work())
 
     decorator(run)()
     return results.pop()
@@ -56,6 +61,32 @@ def _orchestrate(settings: Settings, cluster: Cluster, bars: Bars) -> Result:
         with bars.step(name):
             return _through(as_task, work)
 
-    result = build(settings, cluster, stage, warn)
-    announce(result, Output(settings.out).location)
+    out = settings.out.rstrip("/")
+    with _reported(out):
+        result = build(settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()))
+    announce(result, out)
     return result
+
+
+@contextmanager
+def _reported(out: str) -> Iterator[None]:
+    """Emit an event for a run that ends with no release."""
+    try:
+        with _without_credentials():
+            yield
+    except Exception as error:
+        announce_failure(error, out)
+        raise
+
+
+@contextmanager
+def _without_credentials() -> Iterator[None]:
+    """Prefect stores an error with its causes, in which a library may have quoted a URL."""
+    try:
+        yield
+    except Exception as error:
+        told = "".join(traceback.format_exception(error))
+        if scrub(told) == told:
+            raise
+        kind = type(error) if isinstance(error, HusidError) else HusidError
+        raise kind(str(error)) from None

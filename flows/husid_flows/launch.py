@@ -19,9 +19,11 @@ from husid_flows.summary import print_summary
 def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = None) -> None:
     """Build, after writing the sources with `simulate` if given, and print the summary.
 
-    An output that is plainly up to date needs neither a server nor a cluster.
+    With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
-    result = None if simulate else up_to_date(settings, list_sources(settings))
+    result = (
+        None if simulate or settings.fetch.esm else up_to_date(settings, list_sources(settings))
+    )
     print_summary(result or _run_flow(settings, simulate))
 
 
@@ -56,7 +58,8 @@ def check_server() -> None:
         if error := client.api_healthcheck():
             raise HusidError(
                 f"No Prefect server answers at {client.api_url} ({error}). Start one with "
-                "`prefect server start`, or correct PREFECT_API_URL."
+                "`prefect server start`, or correct PREFECT_API_URL in the environment "
+                "or in your Prefect profile."
             )
 
 

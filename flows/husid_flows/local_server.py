@@ -9,6 +9,7 @@ import asyncio
 import gc
 import gzip
 import os
+import re
 import shutil
 import socket
 import sqlite3
@@ -23,8 +24,11 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from husid.errors import HusidError
+from husid_flows.proxies import mend_proxies
 
 _STARTUP_S = 300
+_MAY_NAME_A_SERVER = re.compile(r"(?i)PREFECT_(API_URL|PROFILE)|tool\.prefect|^prefect\.toml")
+_ASK_PREFECT = "import prefect.settings as s; print(bool(s.get_current_settings().api.url))"
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -39,11 +43,32 @@ def silence_telemetry() -> None:
         os.environ.setdefault(name, value)
 
 
+def _has_own_server() -> bool:
+    """Whether the user has set a server anywhere that Prefect looks.
+
+    Prefect fixes its settings when it is imported, so it is asked in another process, and only if
+    one of its files may name a server.
+    """
+    if os.environ.get("PREFECT_API_URL"):
+        return True
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"
+    texts = []
+    for path in (profiles, ".env", "prefect.toml", "pyproject.toml"):
+        with suppress(OSError):
+            texts.append(f"{path}\n{Path(os.path.expanduser(path)).read_text(errors='replace')}")
+    if not os.environ.get("PREFECT_PROFILE") and not any(map(_MAY_NAME_A_SERVER.search, texts)):
+        return False
+    asked = subprocess.run([sys.executable, "-P", "-c", _ASK_PREFECT], capture_output=True)
+    return asked.stdout.strip().endswith(b"True")
+
+
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
-    """Use the server at PREFECT_API_URL, or start one. Yields a function that waits for it."""
+    """Use the server that the user has set, or start one. Yields a function that waits for it."""
     silence_telemetry()
-    if os.environ.get("PREFECT_API_URL"):
+    mend_proxies()
+    if _has_own_server():
         yield lambda: None
         return
     home = Path(tempfile.mkdtemp(prefix="husid-prefect-"))
@@ -65,8 +90,6 @@ def prefect_server() -> Iterator[Callable[[], None]]:
         port = int(process.stdout.readline() or 0)
         os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
         os.environ["PREFECT_HOME"] = str(home)
-        for name in ("no_proxy", "NO_PROXY"):
-            os.environ[name] = ",".join(filter(None, [before.get(name), "127.0.0.1"]))
         yield lambda: _wait(process, port, home)
     finally:
         os.environ.clear()

@@ -12,6 +12,8 @@ import typer
 from rich.cells import cell_len
 from rich.console import Console
 
+from husid.credentials import scrub, scrub_all
+
 out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 err = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -21,8 +23,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def plain(text: object) -> str:
-    """Text with its control characters made visible, so that it cannot steer the terminal."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    """Text without credentials, its control characters made visible so that they do nothing."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], scrub(str(text)))
 
 
 def say(text: str = "", *, style: str | None = None) -> None:
@@ -37,7 +39,7 @@ def warn(text: str) -> None:
 
 def print_json(value: Any) -> None:
     """Print strict JSON: a NaN is a fault here, and missing values are null."""
-    print(json.dumps(value, indent=2, allow_nan=False))
+    print(json.dumps(scrub_all(value), indent=2, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

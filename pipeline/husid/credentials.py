@@ -1,6 +1,7 @@
 """Passwords and signatures in URLs, removed from all that Husid writes or shows."""
 
 import re
+from typing import Any
 
 # Azure's `container@account` is an address. A password may hold @, / or a blank unescaped, so
 # whatever follows a colon and is no port runs on to the @.
@@ -27,6 +28,15 @@ def scrub(text: str) -> str:
     if "://" not in text:
         return text
     return _QUERY.sub(_without_secrets, _USER.sub("", text))
+
+
+def scrub_all(value: Any) -> Any:
+    """The same for every text in JSON-like data."""
+    if isinstance(value, dict):
+        return {scrub_all(key): scrub_all(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [scrub_all(item) for item in value]
+    return scrub(value) if isinstance(value, str) else value
 
 
 def _without_secrets(query: re.Match[str]) -> str:

@@ -9,8 +9,8 @@ from husid.build import publish
 from husid.build.pipeline import build
 from tests.build.database import no_figures
 
-_CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["husid.build.pipeline"])
+CONTEXT = multiprocessing.get_context("forkserver")
+CONTEXT.set_forkserver_preload(["husid.build.pipeline"])
 
 
 def _build_until(settings, fatal):
@@ -29,7 +29,7 @@ def _build_until(settings, fatal):
 
 def build_and_die(settings, fatal):
     """Kill a build just before the rename with this number or target. Says whether it died."""
-    process = _CONTEXT.Process(target=_build_until, args=(settings, fatal))
+    process = CONTEXT.Process(target=_build_until, args=(settings, fatal))
     process.start()
     process.join()
     assert process.exitcode in (0, -signal.SIGKILL)

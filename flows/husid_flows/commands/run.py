@@ -24,10 +24,14 @@ def run(
     unit: Annotated[str | None, typer.Option(help="Unit of files that state none.")] = None,
     dt: Annotated[float | None, typer.Option(help="Time step of files that state none.")] = None,
     allow_loss: Annotated[
-        bool, typer.Option("--allow-loss", help="Publish even if many records are gone.")
+        bool,
+        typer.Option("--allow-loss", help="Publish even if many records are gone or have shifted."),
     ] = False,
     rehash: Annotated[
         bool, typer.Option("--rehash", help="Check every source and segment, even if untouched.")
+    ] = False,
+    no_fetch: Annotated[
+        bool, typer.Option("--no-fetch", help="Build from what was last fetched.")
     ] = False,
 ) -> None:
     """Build a release, redoing only what has changed.
@@ -37,6 +41,7 @@ def run(
       husid run downloads/ flatfile.xlsx --out out --study du-wang-2017
       husid run husid.toml
     """
+    from husid.settings.fetch import FetchSettings
     from husid.settings.load import load_settings
 
     given = paths or ["husid.toml"]
@@ -61,6 +66,8 @@ def run(
         },
     }
     settings = load_settings(files[0] if files else None, overrides)
+    if no_fetch:
+        settings = settings.model_copy(update={"fetch": FetchSettings()})
 
     from husid_flows.launch import launch
 

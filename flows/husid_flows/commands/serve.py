@@ -22,9 +22,11 @@ def serve(
     """
     from husid.settings.load import load_settings
     from husid_flows.local_server import silence_telemetry
+    from husid_flows.proxies import mend_proxies
 
     load_settings(str(settings_file))
     silence_telemetry()
+    mend_proxies()
     from husid_flows.deployment import serve_deployment
 
     serve_deployment(settings_file.absolute(), cron, timezone, name)

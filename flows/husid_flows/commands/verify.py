@@ -33,6 +33,7 @@ def verify(
             say(f"  {problem}")
     if failed := [name for name, problems in checked.items() if problems]:
         raise HusidError(
-            f"{', '.join(failed)} failed. `husid run --rehash` restores waveforms from the sources "
-            "and replaces a damaged latest release; older ones can only come from a copy."
+            f"{', '.join(failed)} failed. `husid run --rehash` restores the waveforms whose files "
+            "are still among the sources, and replaces a damaged latest release. Anything else can "
+            "only come from a copy; `husid gc --keep N` drops older releases."
         )

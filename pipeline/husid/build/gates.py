@@ -1,19 +1,29 @@
 """What a build must pass before it may become the latest release."""
 
-import pandas as pd
+from contextlib import suppress
+from typing import Any
 
+import pandas as pd
+from pydantic import ValidationError
+
+from husid.build import provenance
+from husid.build.shifts import FEWEST, find_shifts, is_watched
+from husid.build.unchanged import deciding
 from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue
 from husid.names import split_column
+from husid.selection.ledger import Selection
 from husid.settings.root import Settings
 from husid.store.release import Release
 
 _ESSENTIAL = ["mag", "vs30"]
 _REMEDY = "Check that every source is mounted and whole. If this is meant, run with --allow-loss."
+_MOST_SHIFTS = 5
+_AFTER_SELECTION = ("study", "fit", "analysis", "montecarlo")
 
 
 class LossError(HusidError):
-    """A build that has lost too much to be published unasked."""
+    """A build that has lost too much, or shifted too far, to be published unasked."""
 
 
 def check_records(catalogue: Catalogue, parent: Release | None, settings: Settings) -> None:
@@ -42,6 +52,69 @@ def check_records(catalogue: Catalogue, parent: Release | None, settings: Settin
             f"over the {settings.run.max_loss:.0%} that run.max_loss allows, so nothing was "
             f"published. {_REMEDY}"
         )
+
+
+def check_values(
+    table: pd.DataFrame, inputs: pd.DataFrame, parent: Release | None, settings: Settings
+) -> None:
+    """Refuse a build in which a measure or predictor of the parent's records shifts wholesale."""
+    if parent is None or settings.run.allow_loss:
+        return
+    if provenance.inputs_hash(inputs) == parent.manifest["inputs"]["sha256"]:
+        return  # The files are the same, so the user's settings or an upgrade moved the values.
+    columns = filter(is_watched, parent.parquet("flatfile").schema_arrow.names)
+    before = parent.table("flatfile", ["record_id", *columns]).set_index("record_id")
+    rows = pd.Index(table["record_id"]).get_indexer(before.index)
+    after = table[[name for name in table if name in before or name.endswith("_estimated")]]
+    # Another damping, mapping or method moves values too, but not as far as another unit.
+    explained = bool(
+        _changed_sections(parent, settings) & {"read", "flatfiles", "measures"}
+    ) or any(
+        parent.manifest["methods"].get(stage) != provenance.METHODS[stage]
+        for stage in ("read", "measure")
+    )
+    same = before[rows >= 0], after.iloc[rows[rows >= 0]]
+    if shifts := list(find_shifts(*same, settings.run.max_loss, gross_only=explained)):
+        lines = [f"  {shift}" for shift in shifts[:_MOST_SHIFTS]]
+        if len(shifts) > len(lines):
+            lines.append(f"  and {len(shifts) - len(lines):,} more columns")
+        opening = f"The records of {parent.version} have shifted, so nothing was published:"
+        remedy = "Check the sources' units and headers. If this is meant, run with --allow-loss."
+        raise LossError("\n".join([opening, *lines, remedy]))
+
+
+def check_selection(selection: Selection, parent: Release | None, settings: Settings) -> None:
+    """Refuse a build that, by the same settings, selects under half of what the parent did."""
+    if parent is None or settings.run.allow_loss:
+        return
+    before, now = parent.manifest["counts"]["selected"], int(selection.selected.sum())
+    collapsed = 2 * now < before and (not now or before - now >= FEWEST)
+    if not collapsed or _changed_sections(parent, settings).difference(_AFTER_SELECTION):
+        return
+    was = parent.table("flatfile", ["record_id"], [("selected", "==", True)])["record_id"]
+    failures = selection.exclusions[selection.exclusions["record_id"].isin(was)]
+    cause = ""
+    if len(failures):
+        worst = failures[failures["rule"] == failures["rule"].mode()[0]]
+        first = worst.iloc[0]
+        cause = (
+            f" {len(worst):,} of them now fail the rule {first['rule']} "
+            f"({first['record_id']}: {first['detail']})."
+        )
+    raise LossError(
+        f"The selected records fell from {before:,} in {parent.version} to {now:,} with no change "
+        f"of settings, so nothing was published.{cause} Check the sources' headers and values. "
+        "If this is meant, run with --allow-loss."
+    )
+
+
+def _changed_sections(parent: Release, settings: Settings) -> set[str]:
+    """A setting that the parent's Husid did not have counts as left at its default."""
+    now = deciding(settings)
+    before: dict[str, Any] = parent.manifest["settings"]
+    with suppress(ValidationError):
+        before = deciding(Settings.model_validate(before))
+    return {name for name in now if now[name] != before.get(name)}
 
 
 def _measurable(catalogue: Catalogue) -> set[str]:

@@ -7,6 +7,8 @@ from functools import partial
 
 from husid.build.batches import batches
 from husid.build.read_task import Context, hash_files, read_files
+from husid.build.recover import beyond_repair
+from husid.credentials import scrub
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.files import FileEntry
 from husid.ingest.reader import METHOD_VERSION
@@ -15,7 +17,7 @@ from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.output import Output
 from husid.store.readings import Entry, decode, load_entries
-from husid.store.segments import Place, find_damage, salvage, segment_path
+from husid.store.segments import Place, find_damage, list_segments, salvage, segment_path
 from husid.store.state import Stamps, load_stamps, save_stamps
 
 _HASH_BATCH_BYTES = 512e6
@@ -49,7 +51,7 @@ class _Progress:
         readings = decode(self.cache, entry)
         if readings is not None:
             self.entries[path] = entry
-            self.files[path] = SourceFile(path, entry.sha256, entry.size, readings)
+            self.files[path] = SourceFile(scrub(path), entry.sha256, entry.size, readings)
         return readings is not None
 
     def reuse(self, file: FileEntry, context: Context, ignoring: str = "") -> bool:
@@ -71,7 +73,9 @@ def ingest(
     cache = Cache(output)
     stamps = Stamps() if settings.run.rehash else load_stamps(cache)
     cached = load_entries(cache, METHOD_VERSION)
-    damage = _check_segments(output, {e.segment for e in cached} - {""}, stamps, mapper)
+    # Releases use segments that the cache no longer knows, so all that are there are checked.
+    held = {*list_segments(output), *(entry.segment for entry in cached)} - {""}
+    damage = _check_segments(output, held, stamps, mapper)
     progress = _Progress(cache, stamps, defaultdict(list))
     for entry in cached:
         if entry.segment not in damage:
@@ -82,7 +86,8 @@ def ingest(
     unsure = [f for f in listing if f.size in sizes and not stamps.hash_of(f.path, f.stamp)]
     jobs = batches(unsure, [f.size for f in unsure], _HASH_BATCH_BYTES)
     for hashes in mapper(hash_files, jobs, "Hashing files"):
-        stamps.files |= {path: (stamp, digest) for path, stamp, digest in hashes}
+        for hashed in hashes:
+            stamps.note(*hashed)
 
     context = Context(output, settings)
     new = [file for file in listing if not progress.reuse(file, context, ignoring="inventories")]
@@ -98,7 +103,7 @@ def ingest(
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
     segments = sorted({entry.segment for entry in entries} - {""})
-    stamps.files = {path: stamps.files[path] for path in progress.entries}
+    stamps.files = {path: stamps.files[path] for path in map(scrub, progress.entries)}
     save_stamps(cache, stamps)
     repairs = cache.drop_damaged()
     for segment, cause in damage.items():
@@ -106,6 +111,8 @@ def ingest(
         if segment not in segments:
             for name in {entry.batch for entry in cached if entry.segment == segment}:
                 cache.remove(name)
+    if damage or settings.run.rehash:
+        repairs += beyond_repair(output)
     return Ingested(
         files=[progress.files[file.path] for file in listing],
         places={d: Place(e.segment, first) for e in entries for d, first in e.firsts.items()},
@@ -137,10 +144,11 @@ def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper:
         for file, entry, failure in outcomes:
             progress.parsed.add(file.path)
             if entry and progress.accept(file.path, entry):
-                progress.stamps.files[file.path] = (file.stamp, entry.sha256)
+                progress.stamps.note(file.path, file.stamp, entry.sha256)
                 continue
-            rejected = Reading("rejected", reason=failure or "its cache entry was lost; run again")
+            reason = scrub(failure) or "its cache entry was lost; run again"
+            rejected = Reading("rejected", reason=reason)
             progress.entries.pop(file.path, None)
-            progress.files[file.path] = SourceFile(file.path, "", file.size, [rejected])
+            progress.files[file.path] = SourceFile(scrub(file.path), "", file.size, [rejected])
         for segment in {entry.segment for _, entry, _ in outcomes if entry} - {""}:
             progress.stamps.segments[segment] = context.output.stamp(segment_path(segment))

@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from husid.analysis import montecarlo
 from husid.build import provenance
 from husid.build.analyse import check_settings
+from husid.build.endings import cut_notes, table_endings
 from husid.build.fit import check_models
-from husid.build.gates import check_records
+from husid.build.gates import check_records, check_selection, check_values
 from husid.build.ingest import ingest
 from husid.build.measure import measure
 from husid.build.publish import publish
@@ -20,6 +21,7 @@ from husid.build.unchanged import Result, fingerprint, list_sources, output_of, 
 from husid.ingest.catalogue import build_catalogue
 from husid.ingest.files import FileEntry
 from husid.parallel import Mapper, serial
+from husid.providers.esm_folder import Counting, Fetched, fetch_esm, no_bar
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.lock import locked
@@ -47,13 +49,20 @@ def build(
     mapper: Mapper = serial,
     stage: Stage = _directly,
     on_wait: Callable[[str], None] = lambda message: None,
+    counting: Counting = no_bar,
+    on_fetch: Callable[[Fetched], None] = lambda fetched: None,
 ) -> Result:
-    """Bring the output up to date with the sources, publishing a release if anything changed."""
+    """Bring the output up to date with the sources, publishing a release if anything changed.
+
+    `on_wait` is told of a wait for the lock, and of a fetch's warnings.
+    """
     check(settings)
     output = output_of(settings)
     output.prepare()
     # BLAS threads gain nothing on these small matrices, and would change the last digits.
     with locked(output, settings.run.wait_s, on_wait) as check_lock, threadpool_limits(1):
+        if esm := settings.fetch.esm:
+            on_fetch(stage("fetch", lambda: fetch_esm(esm, on_wait, counting, settings.run.wait_s)))
         listing = stage("find", lambda: list_sources(settings))
         if unchanged := up_to_date(settings, listing):
             return unchanged
@@ -103,6 +112,12 @@ class _Run:
             self.repairs += measured.repairs
             used, computed = measured.cache_entries, measured.computed
             contents = study(key, settings, ingested, catalogue, measured, mapper, self.stage)
+            check_selection(contents.selection, parent, settings)
+            check_values(contents.table, catalogue.inputs, parent, settings)
+            contents.endings = table_endings(listing, ingested.files, parent)
+            cut = cut_notes(contents.endings)
+            contents.alerts = cut + contents.alerts
+            contents.notes["ingest"] = cut + contents.notes["ingest"]
             release = self.stage(
                 "publish", lambda: publish(output, contents, parent, self.check_lock, mapper)
             )

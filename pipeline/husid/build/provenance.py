@@ -14,6 +14,7 @@ import husid
 from husid.build import analyse as analysis
 from husid.build.fit import code_files
 from husid.build.unchanged import deciding
+from husid.credentials import scrub_all
 from husid.errors import UsageError
 from husid.ingest import reader
 from husid.ingest.catalogue import Catalogue
@@ -34,7 +35,6 @@ METHODS = {
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "numba", "zarr", "xarray", "obspy", "dask")
 _STORED_FIT = re.compile(r'"[^"]+\.json"')
-_CREDENTIALS = re.compile(r"(?<=://)[^/@]+@")
 
 
 def software() -> dict[str, str]:
@@ -78,7 +78,5 @@ def content_key(catalogue: Catalogue, settings: Settings) -> str:
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
     """The settings as a manifest holds them, without any password in a URL."""
-    recorded = settings.model_dump(mode="json", exclude={"run"})
-    recorded["sources"] = [_CREDENTIALS.sub("", source) for source in settings.sources]
-    recorded["out"] = _CREDENTIALS.sub("", settings.out)
+    recorded: dict[str, Any] = scrub_all(settings.model_dump(mode="json", exclude={"run"}))
     return recorded

@@ -12,6 +12,7 @@ import pandas as pd
 
 from husid.build import provenance
 from husid.build.analyse import Analysis
+from husid.build.endings import Ending
 from husid.build.fit import Fitted
 from husid.build.ingest import Ingested
 from husid.ingest.catalogue import Catalogue
@@ -48,6 +49,7 @@ class Contents:
     montecarlo: pd.DataFrame | None
     notes: dict[str, list[str]]
     alerts: list[str] = field(default_factory=list)
+    endings: list[Ending] = field(default_factory=list)
 
 
 def publish(
@@ -73,8 +75,9 @@ def publish(
                 changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
                 (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
             residuals.result()
-        # Workers can draw the figures only if they can see the staged folder.
-        report = render_report(release, mapper if output.is_local else serial)
+        # Workers can draw the figures only if they see the staged folder and a user's own forms.
+        unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
+        report = render_report(release, mapper if output.is_local and not unseen else serial)
         (staged / "report.html").write_text(report, encoding="utf-8")
         commit(output, staged, manifest, check_lock)
     return load_release(output, version)
@@ -156,6 +159,7 @@ def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[
             "sources": recorded["sources"],
             "sha256": provenance.inputs_hash(inputs),
             "code": provenance.code_hashes(contents.settings),
+            "tables": contents.endings,
         },
         "segments": contents.ingested.segments,
         "counts": {

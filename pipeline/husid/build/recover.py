@@ -1,11 +1,13 @@
 """Finding where the last run left an output, however it ended."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from husid.errors import HusidError
 from husid.store.manifest import NewerFormatError
 from husid.store.output import Output
 from husid.store.release import Release, load_release
+from husid.store.verify import lost_waveforms
 from husid.store.versions import LATEST, list_versions, read_latest, write_latest
 
 _READ_OF_A_PARENT = ("flatfile.parquet", "waveforms.parquet", "correlations.parquet", "models/")
@@ -44,3 +46,14 @@ def recover(output: Output) -> Recovered:
             repairs.append(f"{output.url(LATEST)} was behind; it now names {version}")
         return Recovered(release, current, repairs)
     return Recovered(None, False, repairs)
+
+
+def beyond_repair(output: Output) -> list[str]:
+    """A note for each release with waveforms that neither the store nor the sources now hold."""
+    notes = []
+    for version in list_versions(output):
+        with suppress(HusidError):  # `recover` and `verify` tell of a damaged release.
+            release = load_release(output, version)
+            if release.is_sound("waveforms.parquet"):
+                notes += [f"{version}: {loss}" for loss in lost_waveforms(output, release)]
+    return notes

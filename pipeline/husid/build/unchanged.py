@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from husid.build.edition import build_id
+from husid.credentials import scrub
 from husid.errors import UsageError
 from husid.ingest.files import OUTPUT_MARKER, FileEntry, find_files
 from husid.settings.root import Settings
@@ -13,6 +14,7 @@ from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
 from husid.store.output import Output
 from husid.store.release import Release, load_release
+from husid.store.retry import retrying
 from husid.store.state import load_last_build, store_stamp
 from husid.store.versions import list_versions, read_latest
 
@@ -43,7 +45,8 @@ def output_of(settings: Settings) -> Output:
     foreign = not output.exists(OUTPUT_MARKER) and any(n[0] != "." for n in output.names(""))
     foreign = foreign and not list_versions(output)
     for source in settings.sources:
-        place = f"{Output(source).location}/"
+        remote = "://" in source and not source.startswith("file:")
+        place = f"{source.rstrip('/') if remote else Output(source).location}/"
         inside = foreign and output.url("").startswith(place)
         if inside or place == output.url("") or place.startswith(managed):
             raise UsageError(
@@ -55,18 +58,20 @@ def output_of(settings: Settings) -> Output:
 
 def list_sources(settings: Settings) -> list[FileEntry]:
     """The source files as they are now."""
-    return find_files(settings.sources, exclude=[output_of(settings).location])
+    out = output_of(settings).location
+    return retrying(lambda: find_files(settings.sources, exclude=[out]))
 
 
 def deciding(settings: Settings) -> dict[str, Any]:
     """The settings that can change a released number."""
-    return settings.model_dump(mode="json", exclude={"sources", "out", "run"})
+    return settings.model_dump(mode="json", exclude={"sources", "out", "run", "fetch"})
 
 
 def fingerprint(listing: Sequence[FileEntry], settings: Settings, code: Sequence[str]) -> str:
     """A key that holds only while a build's content key does. `code` lists users' own models."""
     hashes = [path.is_file() and sha256(path.read_bytes()) for path in map(Path, code)]
-    return key_of(build_id(), deciding(settings), hashes, listing)
+    files = [(scrub(file.path), file.size, file.stamp) for file in listing]
+    return key_of(build_id(), deciding(settings), hashes, files)
 
 
 def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | None:

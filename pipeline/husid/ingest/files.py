@@ -2,16 +2,16 @@
 
 import os
 import stat
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+from husid.credentials import scrub
 from husid.errors import InputError, UsageError, suggest
 from husid.formats.limits import check_size
+from husid.ingest import remote
 
 OUTPUT_MARKER = ".husid"
 """A folder that holds this file is an output of Husid, and never a source."""
-
-_REMOTE_VERSIONS = ("ETag", "etag", "generation", "LastModified", "mtime", "updated", "created")
 
 
 class FileEntry(NamedTuple):
@@ -35,16 +35,19 @@ def find_files(sources: Sequence[str], exclude: Sequence[str] = ()) -> list[File
             entries = _walk_remote(source, [folder for folder in exclude if _is_url(folder)])
         else:
             entries = _find_local(os.path.abspath(os.path.expanduser(source)), excluded)
-        found.update((entry.path, entry) for entry in entries)
+        for entry in entries:
+            if found.setdefault(scrub(entry.path), entry).path != entry.path:
+                raise UsageError(
+                    f"{entry.path} is in the sources twice, with different credentials or keys, "
+                    "and a release names files without those. Give it once."
+                )
     return sorted(found.values())
 
 
 def stat_file(path: str) -> FileEntry:
     """The entry of one file, as it is now."""
     if _is_url(path):
-        filesystem, inner = _filesystem(path)
-        filesystem.invalidate_cache(inner)
-        return _remote_entry(path, filesystem.info(inner))
+        return FileEntry(path, *remote.describe(path))
     status = os.stat(path)
     stamp = f"{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
     return FileEntry(path, status.st_size, stamp)
@@ -54,8 +57,7 @@ def load_bytes(entry: FileEntry) -> bytes:
     """The content of a file."""
     check_size(entry.size)
     if _is_url(entry.path):
-        filesystem, inner = _filesystem(entry.path)
-        return bytes(filesystem.cat_file(inner))
+        return remote.fetch_bytes(entry.path)
     # Opening a pipe or a device could wait for ever. A folder here is one that cannot be listed.
     mode = os.stat(entry.path).st_mode
     if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
@@ -107,37 +109,18 @@ def _listed(path: str) -> FileEntry:
         return FileEntry(path, 0, "")
 
 
-def _filesystem(url: str) -> tuple[Any, str]:
-    from fsspec.core import url_to_fs
-
-    try:
-        filesystem, inner = url_to_fs(url)
-    except (ImportError, ValueError) as error:
-        raise UsageError(f"{url} cannot be opened: {error}") from error
-    return filesystem, inner
-
-
 def _walk_remote(source: str, exclude: Sequence[str]) -> Iterator[FileEntry]:
-    filesystem, root = _filesystem(source)
-    filesystem.invalidate_cache()
-    if not filesystem.exists(root):
-        raise UsageError(f"{source} does not exist. Check the address and your access to it.")
-    listing = filesystem.find(root, detail=True)
+    root, listing = remote.walk(source)
     marker = f"/{OUTPUT_MARKER}"
     closed = (
-        *(f"{_filesystem(folder)[1].rstrip('/')}/" for folder in exclude),
+        *(f"{remote.open_url(folder)[1].rstrip('/')}/" for folder in exclude),
         *(name.removesuffix(OUTPUT_MARKER) for name in listing if name.endswith(marker)),
     )
-    for name, info in listing.items():
+    for name, (url, info) in listing.items():
         *folders, leaf = name.removeprefix(root).split("/")
         hidden = any(folder.startswith(".") for folder in folders)
-        # Some tools mark a folder in a bucket by an empty object whose name ends in a slash.
-        if (leaf or name == root) and not hidden and not name.startswith(closed):
-            yield _remote_entry(filesystem.unstrip_protocol(name), info)
-
-
-def _remote_entry(url: str, info: Mapping[str, Any]) -> FileEntry:
-    version = next((info[key] for key in _REMOTE_VERSIONS if info.get(key)), None)
-    # A store that gives no version can never be trusted to be unchanged.
-    stamp = os.urandom(8).hex() if version is None else str(version)
-    return FileEntry(url, int(info.get("size") or 0), stamp)
+        # Some tools mark a folder in a bucket by an empty object whose name ends in a slash,
+        # and a web server's index links to itself, sorted in other ways.
+        named = leaf and not leaf.startswith("?")
+        if (named or name == root) and not hidden and not name.startswith(closed):
+            yield FileEntry(url, *remote.describe_listed(url, info))

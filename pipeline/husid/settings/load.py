@@ -3,18 +3,23 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from husid.encoding import decode, is_legacy
 from husid.errors import UsageError, suggest
 from husid.package_data import data_files
+from husid.settings.fetch import EsmSettings
 from husid.settings.root import Settings
+from husid.settings.section import Section
 from husid.settings.spelling import conform
+
+S = TypeVar("S", bound=Section)
 
 _STUDIES = files("husid") / "studies"
 _FORM_FILE = re.compile(r"(.+\.py)(:\w+)?")
@@ -46,17 +51,37 @@ def load_settings(path: str | None, overrides: Mapping[str, Any] | None = None) 
     Tables merge key by key and lists are replaced whole. An override of None is no override.
     Paths in the file are relative to it; those in `overrides` are left as they are.
     """
-    try:
+    with _explained(path):
         given = _anchored(conform(Settings, _read(Path(path))), Path(path)) if path else {}
         given = _merged(given, conform(Settings, dict(overrides or {})))
         study = re.sub(r"[\s_]+", "-", str(given.get("study", "default")).lower())
         preset = tomllib.loads(study_text(study))
-        return Settings.model_validate({**_merged(preset, given), "study": study})
+        return _with_fetched(Settings.model_validate({**_merged(preset, given), "study": study}))
+
+
+def load_section(kind: type[S], path: str | None, overrides: Mapping[str, Any]) -> S:
+    """Settings that are no part of a study, from a TOML file and then `overrides`."""
+    with _explained(path):
+        given = conform(kind, _read(Path(path))) if path else {}
+        return kind.model_validate(_merged(given, conform(kind, dict(overrides))))
+
+
+@contextmanager
+def _explained(path: str | None) -> Iterator[None]:
+    try:
+        yield
+        return
     except ValidationError as error:
         problem = "; ".join(dict.fromkeys(_explain(detail) for detail in error.errors()))
     except UsageError as error:
         problem = str(error)
-    raise UsageError(f"{path}: {problem}" if path else problem)
+    raise UsageError(f"{path}: {problem}" if path else problem) from None
+
+
+def _with_fetched(settings: Settings) -> Settings:
+    if (esm := settings.fetch.esm) and esm.folder not in settings.sources:
+        return settings.model_copy(update={"sources": (*settings.sources, esm.folder)})
+    return settings
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -115,6 +140,9 @@ def _anchored(settings: dict[str, Any], path: Path) -> dict[str, Any]:
     paths["out"] = absolute(settings.get("out", Settings.model_fields["out"].default))
     if isinstance(settings.get("sources"), list):
         paths["sources"] = [absolute(source) for source in settings["sources"]]
+    if (esm := settings.get("fetch", {}).get("esm")) is not None:
+        folder = absolute(esm.get("folder", EsmSettings.model_fields["folder"].default))
+        paths["fetch"] = settings["fetch"] | {"esm": esm | {"folder": folder}}
     return settings | paths
 
 

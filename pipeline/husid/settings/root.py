@@ -1,6 +1,7 @@
 """The whole of `husid.toml`."""
 
 from husid.settings.analysis import AnalysisSettings
+from husid.settings.fetch import FetchSettings
 from husid.settings.fit import FitSettings
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
@@ -20,6 +21,7 @@ class Settings(Section):
     """Files, folders, archives and flatfiles: paths relative to this file, or fsspec URLs."""
     out: str = "out"
     """The output folder or URL."""
+    fetch: FetchSettings = FetchSettings()
     read: ReadSettings = ReadSettings()
     flatfiles: FlatfileSettings = FlatfileSettings()
     measures: MeasureSettings = MeasureSettings()

@@ -15,9 +15,9 @@ class RunSettings(Section):
     batch_mb: float = Field(96, gt=0)
     """Megabytes of source files that one task reads into one segment."""
     max_loss: float = Field(0.1, ge=0, le=1)
-    """Largest share of the latest release's records that a new one may lose."""
+    """Largest share of the latest release's records that a new one may lose, or shift grossly."""
     allow_loss: bool = False
-    """Publish whatever the loss."""
+    """Publish whatever was lost or has shifted."""
     rehash: bool = False
     """Hash every source again, even where its size and times are unchanged."""
     wait_s: float = Field(60, ge=0)

@@ -32,7 +32,7 @@ def _settings(old: Any, new: Any, name: str = "") -> list[dict[str, Any]]:
         return [
             change
             for key in sorted(old.keys() | new.keys())
-            if name or key not in ("run", "out", "sources")
+            if name or key not in ("run", "out", "sources", "fetch")
             for change in _settings(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
         ]
     return [] if old == new else [{"name": name, "old": old, "new": new}]

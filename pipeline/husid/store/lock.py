@@ -4,9 +4,11 @@ On a disk the operating system holds the lock and drops it with the process. In 
 it is a lease: numbered objects, each made by a conditional write and renewed by its holder.
 """
 
+import errno
 import json
 import os
 import socket
+import sys
 import threading
 import time
 import uuid
@@ -22,11 +24,32 @@ RENEW_S = 5.0
 EXPIRE_S = 30.0
 _HOLDER = ".lock-holder"
 _LEASES = ".leases"
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+def _require_flock(output: Output) -> None:
+    """Without it filelock falls back on a marker file, which a crash leaves behind."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    # Tried on the holder's note, as a lock on the lock's own file could turn another run away.
+    os.makedirs(output.root, exist_ok=True)
+    try:
+        with open(output.url(_HOLDER), "a+b") as probe:
+            fcntl.flock(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in _NO_FLOCK:
+            raise HusidError(
+                f"{output.location} is on a file system without locks (flock), so two runs could "
+                "write there at once. Mount it with flock, or use another disk or an object store."
+            ) from error
 
 
 class _DiskLock:
     def __init__(self, output: Output, holder: str) -> None:
         self.output, self.me = output, holder
+        _require_flock(output)
         self.lock = filelock.FileLock(output.url(".lock"), thread_local=False)
 
     def acquire(self) -> str | None:
@@ -35,7 +58,7 @@ class _DiskLock:
             self.lock.acquire(blocking=False)
         except filelock.Timeout:
             with suppress(FileNotFoundError):
-                return self.output.read(_HOLDER).decode(errors="replace")
+                return self.output.read(_HOLDER).decode(errors="replace") or "another process"
             return "another process"
         with suppress(HusidError):  # `gc` must be able to run on a full disk.
             self.output.write(_HOLDER, self.me.encode())
@@ -52,7 +75,7 @@ class _Lease:
     def __init__(self, output: Output, holder: str) -> None:
         self.output, self.me = output, holder
         self.name = ""
-        self.watched, self.watched_since = b"", 0.0
+        self.watched, self.looked_at, self.silence = b"", 0.0, 0.0
         self.done = threading.Event()
         self.renewer = threading.Thread(target=self._renew, daemon=True)
 
@@ -79,14 +102,19 @@ class _Lease:
     def _live_holder(self, name: str) -> str | None:
         # Expiry is watched on this machine's clock, so clocks need not agree.
         content = self.output.read(f"{_LEASES}/{name}")
-        if content != self.watched:
-            self.watched, self.watched_since = content, time.monotonic()
+        before, self.looked_at = self.looked_at, time.monotonic()
+        # A long wait for the store is no silence of the holder, who could not reach it either.
+        waited = min(self.looked_at - before, RENEW_S)
+        self.silence = self.silence + waited if content == self.watched else 0.0
+        self.watched = content
         holder: str | None = json.loads(content)["holder"]
-        return None if time.monotonic() - self.watched_since > EXPIRE_S else holder
+        return None if self.silence > EXPIRE_S else holder
 
     def _renew(self) -> None:
         while not self.done.wait(RENEW_S):
-            with suppress(HusidError):  # `check` finds out if this cost the lease.
+            with suppress(
+                Exception
+            ):  # The renewer must live. `check` finds out if this cost the lease.
                 self.output.write(f"{_LEASES}/{self.name}", self._content(self.me))
 
     def check(self) -> None:

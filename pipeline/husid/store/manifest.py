@@ -22,6 +22,19 @@ class FileCheck(_Part):
     size: int
 
 
+class TableEnding(_Part):
+    """How a text table among the inputs ends."""
+
+    path: str
+    sha256: str
+    ended: bool
+    """Whether a newline follows its last row."""
+    last_row: str
+    """A hash of that row."""
+    cut: bool
+    """Whether it has lost that newline while its last row changed."""
+
+
 class Inputs(_Part):
     """What was read. `inputs.parquet` has the path and hash of each file."""
 
@@ -30,6 +43,7 @@ class Inputs(_Part):
     """One hash over the hashes of all the files."""
     code: dict[str, str] = {}
     """The hash of each file of a user's own form."""
+    tables: list[TableEnding] = []
 
 
 class Counts(_Part):

@@ -4,20 +4,24 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from tempfile import gettempdir
+from typing import TypeVar
 
-import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from husid.errors import HusidError, UsageError
+from husid.errors import writing
 from husid.ingest.files import OUTPUT_MARKER
+from husid.ingest.remote import open_url, reaching
 from husid.store.keys import key_of
 from husid.store.retry import retrying
 
 STAGING = ".staging"
+_PRECONDITION_FAILED = 412
+
+T = TypeVar("T")
 
 
 class Output:
@@ -26,12 +30,7 @@ class Output:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         location = os.fspath(location)
         options = {"use_listings_cache": False} if "://" in location else {}
-        try:
-            self.fs, root = fsspec.core.url_to_fs(location, **options)
-        except (ImportError, ValueError) as error:
-            raise UsageError(
-                f"{location}: {error}. For S3, install Husid with its `s3` extra."
-            ) from error
+        self.fs, root = retrying(lambda: open_url(location, **options))
         self.root: str = root.rstrip("/")
         self.is_local = isinstance(self.fs, LocalFileSystem)
         self.location = self.root if self.is_local else location.rstrip("/")
@@ -47,23 +46,32 @@ class Output:
     def _path(self, name: str) -> str:
         return f"{self.root}/{name}"
 
+    def attempt(self, name: str, action: Callable[[], T]) -> T:
+        """Do something with `name`, trying again while the disk or the store may recover."""
+
+        def remotely() -> T:
+            with reaching(self.url(name)):
+                return action()
+
+        return retrying(action if self.is_local else remotely)
+
     def exists(self, name: str) -> bool:
-        return bool(retrying(lambda: self.fs.exists(self._path(name))))
+        return bool(self.attempt(name, lambda: self.fs.exists(self._path(name))))
 
     def read(self, name: str) -> bytes:
-        return bytes(retrying(lambda: self.fs.cat_file(self._path(name))))
+        return bytes(self.attempt(name, lambda: self.fs.cat_file(self._path(name))))
 
     def names(self, folder: str) -> list[str]:
         """The sorted names directly in a folder; none if it is absent."""
         try:
-            paths = retrying(lambda: self.fs.ls(self._path(folder), detail=False))
+            paths = self.attempt(folder, lambda: self.fs.ls(self._path(folder), detail=False))
         except (FileNotFoundError, NotADirectoryError):
             return []
         return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
 
     def files(self, name: str) -> dict[str, tuple[int, str]]:
         """Each file at or below `name`, by relative path, with its size and last change."""
-        found = retrying(lambda: self.fs.find(self._path(name), detail=True))
+        found = self.attempt(name, lambda: self.fs.find(self._path(name), detail=True))
         return {
             path[len(self.root) + 1 :]: (info["size"], str(info.get("ETag") or info.get("mtime")))
             for path, info in sorted(found.items())
@@ -77,7 +85,7 @@ class Output:
         """Write or replace a file in one step."""
         with self.writing(name):
             if not self.is_local:
-                retrying(lambda: self.fs.pipe_file(self._path(name), data))
+                self.attempt(name, lambda: self.fs.pipe_file(self._path(name), data))
                 return
             with self.scratch() as folder:
                 retrying(lambda: (folder / "file").write_bytes(data))
@@ -86,18 +94,24 @@ class Output:
     def create(self, name: str, data: bytes) -> None:
         """Write an object only if it is absent, or raise FileExistsError."""
         try:
-            retrying(lambda: self.fs.pipe_file(self._path(name), data, mode="create"))
-        except FileExistsError:
+            self.attempt(name, lambda: self.fs.pipe_file(self._path(name), data, mode="create"))
+        except OSError as error:
+            # s3fs knows a conflict only by an element of the reply that MinIO leaves out.
+            reply = getattr(error.__cause__, "response", None)
+            about = reply.get("ResponseMetadata", {}) if isinstance(reply, dict) else {}
+            status = about.get("HTTPStatusCode")
+            if not isinstance(error, FileExistsError) and status != _PRECONDITION_FAILED:
+                raise
             # The first attempt may have succeeded and lost its answer.
             if self.read(name) != data:
-                raise
+                raise FileExistsError(errno.EEXIST, "already exists", self.url(name)) from error
 
     def write_folder(self, name: str, files: Mapping[str, bytes], last: str) -> None:
         """Write a new folder. An object store cannot rename, so there `last` marks it whole."""
         with self.writing(name):
             if not self.is_local:
                 rest = {self._path(f"{name}/{key}"): files[key] for key in files if key != last}
-                retrying(lambda: self.fs.pipe(rest))
+                self.attempt(name, lambda: self.fs.pipe(rest))
                 self.write(f"{name}/{last}", files[last])
                 return
             with self.scratch() as folder:
@@ -127,12 +141,13 @@ class Output:
         if self.is_local:
             self._rename(Path(self._path(name)), target)
         else:
-            self.fs.mv(self._path(name), self._path(target), recursive=True)
+            paths = self._path(name), self._path(target)
+            self.attempt(name, lambda: self.fs.mv(*paths, recursive=True))
 
     def remove(self, name: str) -> None:
         """Remove a file or folder, if it is there."""
         with suppress(FileNotFoundError):
-            retrying(lambda: self.fs.rm(self._path(name), recursive=True))
+            self.attempt(name, lambda: self.fs.rm(self._path(name), recursive=True))
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -145,20 +160,10 @@ class Output:
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
-    @contextmanager
-    def writing(self, name: str) -> Iterator[None]:
+    def writing(self, name: str) -> AbstractContextManager[None]:
         """Turn a failure to write into an error with its cause and remedy."""
-        try:
-            yield
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                cause = "the disk is full. Free some space (`husid gc` may help)"
-            else:
-                cause = f"{error.strerror or error}. Mend that"
-            raise HusidError(
-                f"{self.url(name)} could not be written: {cause} and run again; "
-                "finished work and earlier releases are kept."
-            ) from error
+        kept = "finished work and earlier releases are kept"
+        return writing(self.url(name), kept, "(`husid gc` may help)")
 
     def prepare(self) -> None:
         """Create the folder, and mark it so that it is never read as a source."""

@@ -1,29 +1,21 @@
 """Retrying of I/O errors that may pass. Bad data is never retried."""
 
-import errno
 import time
 from collections.abc import Callable
 from typing import TypeVar
+
+from husid.errors import OutageError
+from husid.ingest.remote import PASSING
 
 T = TypeVar("T")
 
 PAUSES = (0.2, 1.0, 4.0)
 """Seconds before each further attempt."""
 
-_PASSING = {
-    errno.EAGAIN,
-    errno.EBUSY,
-    errno.EHOSTUNREACH,
-    errno.EIO,
-    errno.ENETDOWN,
-    errno.ENETUNREACH,
-    errno.ESTALE,
-}
-
 
 def may_pass(error: OSError) -> bool:
     """Whether another attempt could succeed, as it cannot for a missing file or a full disk."""
-    return isinstance(error, ConnectionError | TimeoutError) or error.errno in _PASSING
+    return isinstance(error, ConnectionError | TimeoutError) or error.errno in PASSING
 
 
 def retrying(action: Callable[[], T]) -> T:
@@ -31,6 +23,8 @@ def retrying(action: Callable[[], T]) -> T:
     for pause in PAUSES:
         try:
             return action()
+        except OutageError:
+            pass
         except OSError as error:
             if not may_pass(error):
                 raise

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from husid.errors import HusidError
 from husid.records import Samples, Trace, digest_of
 from husid.store.keys import key_of
 from husid.store.output import Output
-from husid.store.retry import retrying
 
 FOLDER = "waveforms"
 DAMAGED = ".damaged"
@@ -106,7 +106,8 @@ def consolidate(group: zarr.Group) -> None:
 def _read(output: Output, segment: str, name: str, part: slice = slice(None)) -> Any:
     url = output.url(segment_path(segment))
     try:
-        return retrying(lambda: zarr.open_array(f"{url}/{name}", mode="r", zarr_format=3)[part])
+        array = partial(zarr.open_array, f"{url}/{name}", mode="r", zarr_format=3)
+        return output.attempt(segment_path(segment), lambda: array()[part])
     except _BAD_BYTES as error:
         raise DamagedSegmentError(f"{url} is corrupt: {name} cannot be read ({error})") from error
 
@@ -159,7 +160,7 @@ def find_damage(output: Output, segment: str) -> str | None:
         return f"{url} is missing"
     try:
         read_traces(output, segment, read_index(output, segment))
-        zarr.open_group(url, mode="r", zarr_format=3)
+        output.attempt(segment_path(segment), lambda: zarr.open_group(url, mode="r", zarr_format=3))
     except DamagedSegmentError as error:
         return str(error)
     except _BAD_BYTES:

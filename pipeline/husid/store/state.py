@@ -5,6 +5,7 @@ It lives in the cache: without it a run only hashes and checks more.
 
 from dataclasses import dataclass, field, fields
 
+from husid.credentials import scrub
 from husid.store.cache import Cache
 from husid.store.keys import key_of
 from husid.store.output import Output
@@ -23,8 +24,12 @@ class Stamps:
 
     def hash_of(self, path: str, stamp: str) -> str:
         """The hash of a file that has not been touched since it was hashed, or nothing."""
-        known_stamp, digest = self.files.get(path, (None, ""))
+        known_stamp, digest = self.files.get(scrub(path), (None, ""))
         return digest if known_stamp == stamp else ""
+
+    def note(self, path: str, stamp: str, digest: str) -> None:
+        """Remember a file's hash, under its name without credentials."""
+        self.files[scrub(path)] = (stamp, digest)
 
 
 @dataclass

@@ -51,17 +51,33 @@ def check_tables(release: Release) -> Iterator[str]:
         yield f"{release.location}: {error}"
 
 
+def _locate(output: Output, release: Release) -> tuple[set[str], list[str]]:
+    """The segments that now hold a release's traces, and a sentence for each that is lost."""
+    traces = release.table("waveforms", ["record_id", "segment", "digest"])
+    present = traces["segment"].isin(list_segments(output))
+    moved = relocate(output, traces["digest"][~present])
+    lost = traces[~present & ~traces["digest"].isin(moved)]
+    losses = [
+        f"{output.url(segment_path(str(segment)))} is missing or was corrupt, and with it the "
+        f"waveforms of {ids.min()}{f' and {ids.nunique() - 1:,} more' if ids.nunique() > 1 else ''}"
+        ". A run restores them only while their files are among the sources"
+        for segment, ids in lost.groupby("segment")["record_id"]
+    ]
+    return {*traces["segment"][present], *(at.segment for at in moved.values())}, losses
+
+
+def lost_waveforms(output: Output, release: Release) -> list[str]:
+    """What a release has lost that no segment holds."""
+    return _locate(output, release)[1]
+
+
 def check_waveforms(
     output: Output, release: Release, known: dict[str, str | None]
 ) -> Iterator[str]:
     """Segments that are lost or corrupt. `known` keeps each one's state for other releases."""
-    traces = release.table("waveforms", ["segment", "digest"])
-    present = traces["segment"].isin(list_segments(output))
-    moved = relocate(output, traces["digest"][~present])
-    lost = traces[~present & ~traces["digest"].isin(moved)]
-    for segment in sorted(set(lost["segment"])):
-        yield f"{output.url(segment_path(segment))} is missing"
-    for segment in sorted({*traces["segment"][present], *(at.segment for at in moved.values())}):
+    segments, losses = _locate(output, release)
+    yield from losses
+    for segment in sorted(segments):
         if segment not in known:
             known[segment] = find_damage(output, segment)
         if cause := known[segment]:
@@ -79,7 +95,8 @@ def check_sources(output: Output, release: Release) -> Iterator[str]:
         paths[digest].append(path.partition(MEMBER_SEPARATOR)[0])
 
     def load(digest: str) -> tuple[str, bytes]:
-        cause = "is gone"
+        # A release keeps no password or signature, so a file that needs one is out of reach.
+        cause = "is gone, or needs credentials," if "://" in paths[digest][0] else "is gone"
         for path in filter(None, dict.fromkeys([*paths[digest], moved_to.get(digest)])):
             try:
                 data = load_bytes(stat_file(path))
