@@ -5,6 +5,20 @@ from typing import Literal
 
 MECHANISMS = ("SS", "NM", "RV", "U")
 TECTONIC_REGIONS = ("crustal", "interface", "slab", "stable", "volcanic")
+FLAGS = {
+    "clipped": "The sensor or digitiser ran out of range",
+    "noisy": "Noise holds much of the energy",
+    "late_trigger": "Recording began after the waves arrived",
+    "cut_short": "Recording ended during the shaking",
+    "second_event": "Another earthquake is in the record",
+    "dead_channel": "A component is far too weak, or stops",
+    "gain_conflict": "The stated gains disagree",
+    "low_rate": "Too few samples a second",
+    "spike": "A spike or a step",
+    "drift": "Displacement runs away",
+}
+"""What the checks of waveforms can find."""
+CORNER_BASES = ("noise", "displacement", "magnitude", "default", "settings")
 STATUSES = ("used", "duplicate", "companion", "rejected")
 """What can become of an input file."""
 
@@ -99,7 +113,25 @@ QUALITY_COLUMNS = (
     ),
     Column("highpass", "number", "High-pass corner, the larger of the horizontals'", "Hz", 0),
     Column("lowpass", "number", "Low-pass corner, the smaller of the same", "Hz", 0, later=True),
+    Column(
+        "corners_from",
+        "text",
+        "What decided the high-pass corner, where Husid filtered the record",
+        choices=CORNER_BASES,
+        later=True,
+    ),
+    Column("noise_start", "number", "Start of the noise window in the raw record", "s", later=True),
+    Column("signal_start", "number", "Its end, and the start of what is measured", "s", later=True),
+    Column("signal_end", "number", "End of what is measured, in the raw record", "s", later=True),
+    Column(
+        "signal_to_noise",
+        "number",
+        "Root mean square of what is measured over that of the noise; the horizontals' lower",
+        low=0,
+        later=True,
+    ),
     Column("flags", "text", "What the checks of the waveforms found, joined by ;", later=True),
+    Column("flag_details", "text", "Each flag's components and evidence", later=True),
     Column("poor_quality", "flag", "The provider or a check finds the record unfit"),
     Column("simulated", "flag", "The record is simulated"),
     Column("licence", "text", "The terms on which the provider gives the record", later=True),

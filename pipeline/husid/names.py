@@ -51,6 +51,8 @@ FAMILIES = {
     "HUSID": Family("s", "Time from the first sample to a percent of Arias intensity", "percent"),
     "HUSIDV": Family("s", "The same time for the integral of squared velocity", "percent"),
     "SA": Family("g", "Spectral acceleration at a period in s", "period"),
+    "FAS": Family("g*s", "Smoothed Fourier amplitude at a frequency in Hz", "frequency"),
+    "EAS": Family("g*s", "Smoothed effective amplitude of both horizontals", "frequency"),
 }
 
 
@@ -111,8 +113,8 @@ def parse_measure(text: str) -> Measure:
     """
     if measure := try_measure(text):
         return measure
-    examples = {"period": "(1.0)", "threshold": "(0.05)", "percent": "(50)", None: ""}
-    valid = [name + examples[family.axis] for name, family in FAMILIES.items()]
+    examples = {"threshold": "(0.05)", "percent": "(50)", None: ""}
+    valid = [name + examples.get(family.axis, "(1.0)") for name, family in FAMILIES.items()]
     raise UsageError(f"Unknown measure {text!r}. {suggest(text, valid)}")
 
 

@@ -24,7 +24,8 @@ class Trace:
 
     `digest` identifies the samples and time step, and is how the store finds them.
     `start` is in seconds since 1970. `header` holds what grouping needs; `metadata` is in the
-    names of `husid.columns`.
+    names of `husid.columns`. `provided` has the provider's `PGV` and `PGD`, and what its `velocity`
+    and `displacement` add to those from rest, at even steps from the first sample to the last.
     """
 
     digest: str
@@ -35,6 +36,7 @@ class Trace:
     start: float | None = None
     header: dict[str, Any] = field(default_factory=dict)
     metadata: dict[str, Any] = field(default_factory=dict)
+    provided: dict[str, Any] = field(default_factory=dict)
 
 
 class Span(NamedTuple):
@@ -47,11 +49,15 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """A record without its samples. `traces` has some of h1, h2 and v; no `span`, no RotD."""
+    """A record without its samples. `traces` has some of h1, h2 and v; no `span`, no RotD.
+
+    `raw` has the traces that Husid cut and filtered, as they were before.
+    """
 
     record_id: str
     traces: dict[str, Trace]
     span: Span | None = None
+    raw: dict[str, Trace] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -60,3 +66,4 @@ class Record(Layout):
 
     samples: dict[str, Samples] = field(default_factory=dict)
     metadata: dict[str, Any] = field(default_factory=dict)
+    raw_samples: dict[str, Samples] = field(default_factory=dict, kw_only=True)

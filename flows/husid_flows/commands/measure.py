@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def measure(
-    paths: Annotated[list[str], typer.Argument(help="Waveform files, folders or archives.")],
+    paths: Annotated[
+        list[str],
+        typer.Argument(
+            help="Waveform files, folders or archives, and any catalogue of earthquakes."
+        ),
+    ],
     out: Annotated[
         str | None,
         typer.Option(help="Write a CSV file with a row a record; - for standard output."),
@@ -42,6 +47,10 @@ def measure(
         str | None, typer.Option(help="A husid.toml, for its [read] and [measures].")
     ] = None,
     as_json: AsJson = False,
+    frequencies: Annotated[
+        list[str] | None,
+        typer.Option(help="Frequencies of FAS and EAS in Hz, as 0.5,1,5. None by default."),
+    ] = None,
 ) -> None:
     """Measure a few records, with no server or cluster.
 
@@ -56,7 +65,8 @@ def measure(
     overrides = {
         "read": {"unit": unit, "dt": dt, "process": process},
         "measures": {
-            "periods": _numbers(periods) if periods else None,
+            "periods": _numbers("--periods", periods),
+            "frequencies": _numbers("--frequencies", frequencies),
             "damping": damping,
             "absolute_acceleration": absolute_acceleration or None,
         },
@@ -77,12 +87,14 @@ def measure(
         say(f"Wrote {len(table):,} record{'s' * (len(table) != 1)} to {out}")
 
 
-def _numbers(texts: list[str]) -> list[float]:
+def _numbers(option: str, texts: list[str] | None) -> list[float] | None:
+    if not texts:
+        return None
     try:
         return [float(word) for text in texts for word in text.replace(",", " ").split()]
     except ValueError:
         raise UsageError(
-            f"--periods takes numbers, as in 0.2,1,3, not {' '.join(texts)!r}"
+            f"{option} takes numbers, as in 0.2,1,3, not {' '.join(texts)!r}"
         ) from None
 
 
@@ -96,6 +108,8 @@ def _print_record(row: "pd.Series") -> None:
     labels = ((slot, row.get(f"channel_{slot}")) for slot in ("h1", "h2", "v"))
     which = ", ".join(f"{slot} is {label}" for slot, label in labels if isinstance(label, str))
     say(f"{row['record_id']} ({which})" if which else row["record_id"], style="bold")
+    if isinstance(details := row.get("flag_details"), str):
+        say(f"{'Unfit' if row['poor_quality'] else 'Flagged'}: {details}")
     print_table(
         ("measure", "unit", *components),
         ((im, unit_of(im), *map(found.get, components)) for im, found in values.items()),

@@ -23,7 +23,7 @@ from husid.store.output import Output
 from husid.store.segments import Place, read_traces
 
 # A sample takes about 15 bytes of text, so a batch here matches one of the ingest stage.
-_SAMPLES_PER_MB = 1e6 / 15
+SAMPLES_PER_MB = 1e6 / 15
 
 Job = list[tuple[Layout, dict[str, Place]]]
 
@@ -71,7 +71,7 @@ def measure(
     todo = [_with_places(layouts[rows[0]], places) for rows in missing.values()]
     todo.sort(key=lambda item: min(item[1].values()))
     sizes = [sum(trace.npts for trace in layout.traces.values()) for layout, _ in todo]
-    jobs = batches(todo, sizes, settings.run.batch_mb * _SAMPLES_PER_MB)
+    jobs = batches(todo, sizes, settings.run.batch_mb * SAMPLES_PER_MB)
     work = partial(measure_batch, output, settings.measures, settings_key)
     for name in mapper(work, jobs, "Measuring records"):
         take(name)
@@ -84,7 +84,10 @@ def measure(
 
 def _with_places(layout: Layout, places: Mapping[str, Place]) -> tuple[Layout, dict[str, Place]]:
     """A layout without its headers, which a worker does not need, and where its samples are."""
-    bare = {name: Trace(t.digest, t.npts, t.dt) for name, t in layout.traces.items()}
+    bare = {
+        name: Trace(t.digest, t.npts, t.dt, provided=t.provided)
+        for name, t in layout.traces.items()
+    }
     where = {name: places[trace.digest] for name, trace in bare.items()}
     return Layout(layout.record_id, bare, layout.span), where
 

@@ -51,14 +51,17 @@ def measure(
     unit: str | None = None,
     dt: float | None = None,
     settings: Path | None = None,
+    frequencies: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """A row a record: its metadata, and a column `<measure>_<component>` for every measure.
 
     `source` holds paths, as for `read`, or records. SA is 5 %-damped pseudo-acceleration at PEER's
-    111 periods, unless the arguments or the husid.toml in `settings` say otherwise.
+    111 periods, unless the arguments or the husid.toml in `settings` say otherwise. FAS and
+    EAS are given at the `frequencies`, in Hz.
     """
     measures = {
         "periods": None if periods is None else np.ravel(periods).tolist(),
+        "frequencies": None if frequencies is None else np.ravel(frequencies).tolist(),
         "damping": damping,
         "absolute_acceleration": absolute_acceleration,
     }

@@ -1,8 +1,9 @@
 """A component's motion, and the methods that measure it on every component of a record."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,20 +25,29 @@ UNROTATED = COMPONENTS[:5]
 
 @dataclass(frozen=True)
 class Motion:
-    """Acceleration in g: finite, contiguous, and at least one sample."""
+    """Acceleration in g: finite, contiguous, and at least one sample.
+
+    `provided` is that of its trace: the provider's own velocity and displacement, if any.
+    """
 
     acceleration: Floats
     dt: float
+    provided: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def velocity(self) -> Floats:
-        """In cm/s, from rest."""
-        return integral(self.acceleration, self.dt * CM_PER_G)
+        """In cm/s, from rest unless the provider says otherwise."""
+        return self._as_provided("velocity", integral(self.acceleration, self.dt * CM_PER_G))
 
     @cached_property
     def displacement(self) -> Floats:
-        """In cm, from zero."""
-        return integral(self.velocity, self.dt)
+        """In cm, from zero unless the provider says otherwise."""
+        return self._as_provided("displacement", integral(self.velocity, self.dt))
+
+    def _as_provided(self, name: str, series: Floats) -> Floats:
+        if name in self.provided:
+            series += spread(self.provided[name], len(series))
+        return series
 
     @cached_property
     def energy(self) -> Floats:
@@ -55,7 +65,20 @@ class Motion:
             raise ValueError(f"{npts} samples from {first} on are not within the trace")
         if npts == len(self.acceleration):
             return self
-        return Motion(self.acceleration[first : first + npts], self.dt)
+        part = slice(first, first + npts)
+        cut = Motion(self.acceleration[part], self.dt)
+        if self.provided:
+            vars(cut).update(velocity=self.velocity[part], displacement=self.displacement[part])
+        return cut
+
+
+def spread(knots: Sequence[float], npts: int) -> Floats:
+    """Straight lines through values at even steps from the first sample to the last.
+
+    >>> spread([0, 4], 5).tolist(), spread([3], 2).tolist()
+    ([0.0, 1.0, 2.0, 3.0, 4.0], [3.0, 3.0])
+    """
+    return np.interp(np.arange(npts), np.linspace(0, npts - 1, len(knots)), knots)
 
 
 @dataclass(frozen=True)
@@ -63,13 +86,15 @@ class Method:
     """Measures that are computed together."""
 
     names: Callable[[MeasureSettings], list[str]]
-    single: Callable[[Motion, MeasureSettings], Floats]
+    single: Callable[[Motion, MeasureSettings], Floats] | None
     """A value a name."""
     rotated: Callable[[Motion, Motion, MeasureSettings], Floats] | None = None
     """Values (name, angle) for RotD. NaN marks an angle at which a measure does not exist."""
     components: tuple[str, ...] = COMPONENTS
     costly: bool = False
     """Whether uncut horizontals are read off the angles 0 and 90 rather than measured again."""
+    paired: Callable[[Motion, Motion, MeasureSettings], Floats] | None = None
+    """A value a name from both horizontals, for a measure that is the same at every angle."""
 
 
 def by_component(
@@ -85,8 +110,11 @@ def by_component(
         for name, cut, angle in (("h1", x, 0), ("h2", y, 90)):
             if method.costly and cut is motions[name] and cut.dt == x.dt:
                 values[name] = turned[:, angle]
-    for name in motions.keys() - values.keys():
-        values[name] = method.single(motions[name], settings)
+    if method.paired and span:
+        values["rotd50"] = method.paired(motions["h1"], motions["h2"], settings)
+    if method.single:
+        for name in motions.keys() - values.keys():
+            values[name] = method.single(motions[name], settings)
     if "h1" in values and "h2" in values:
         values["geomean"] = np.sqrt(values["h1"] * values["h2"])
         values["larger"] = np.fmax(values["h1"], values["h2"])

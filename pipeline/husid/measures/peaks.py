@@ -7,17 +7,25 @@ from husid.measures.motion import Method, Motion
 from husid.measures.rotation import rotated_peaks
 from husid.settings.measures import MeasureSettings
 
+_NAMES = ("PGA", "PGV", "PGD")
+
 
 def _series(motion: Motion) -> tuple[Floats, Floats, Floats]:
     return motion.acceleration, motion.velocity, motion.displacement
 
 
 def _single(motion: Motion, settings: MeasureSettings) -> Floats:
-    return np.array([abs(series).max() for series in _series(motion)])
+    peaks = zip(_NAMES, _series(motion), strict=True)
+    return np.array([motion.provided.get(name) or abs(series).max() for name, series in peaks])
 
 
 def _rotated(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
-    return np.array(list(map(rotated_peaks, _series(x), _series(y))))
+    peaks = np.array(list(map(rotated_peaks, _series(x), _series(y))))
+    for row, name in enumerate(_NAMES):
+        # Along a sensor the peak is the provider's, so RotD00 and RotD100 still bound it.
+        for angle, motion in ((0, x), (90, y)):
+            peaks[row, angle] = motion.provided.get(name) or peaks[row, angle]
+    return peaks
 
 
-PEAKS = Method(lambda settings: ["PGA", "PGV", "PGD"], _single, _rotated)
+PEAKS = Method(lambda settings: list(_NAMES), _single, _rotated)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from husid.array_types import Floats
 from husid.errors import InputError
 from husid.measures.cav import CAV, STRONG_CAV
+from husid.measures.fourier import EFFECTIVE, FOURIER
 from husid.measures.husid import ARIAS, HUSID_TIMES, VELOCITY_DURATIONS
 from husid.measures.motion import Motion, by_component
 from husid.measures.peaks import PEAKS
@@ -30,6 +31,8 @@ METHODS = (
     THRESHOLD_DURATIONS,
     HUSID_TIMES,
     SPECTRA,
+    FOURIER,
+    EFFECTIVE,
 )
 
 
@@ -53,11 +56,13 @@ def measure_record(
             raise InputError(
                 f"{layout.record_id}: {name} needs finite samples and a positive time step"
             )
-        motions[name] = Motion(acceleration, float(trace.dt))
+        motions[name] = Motion(acceleration, float(trace.dt), trace.provided)
 
     columns, places = _plan(settings)
     row = np.full(len(columns), np.nan)
     for method, place in zip(METHODS, places, strict=True):
+        if not len(place[method.components[0]]):
+            continue
         for component, values in by_component(method, motions, layout.span, settings).items():
             if component in place:
                 row[place[component]] = values

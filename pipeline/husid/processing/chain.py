@@ -16,6 +16,7 @@ from husid.settings.read import ReadOptions, spell_unit
 from husid.units import ACCELERATION_IN_G
 
 _NYQUIST_SHARE = 0.8
+_USUAL_HIGHPASS, _USUAL_LOWPASS = 0.1, 40.0
 _LONGEST_TAPER = 0.05
 _VELOCITY_UNITS = ("m/s", "cm/s", "mm/s", "nm/s")
 
@@ -69,15 +70,24 @@ def _deconvolved(counts: Any, dt: float, response: Any, options: ReadOptions) ->
     return trace.data
 
 
+def highest_corner(lowpass: float | None, dt: float) -> float:
+    """The given low-pass corner or else 40 Hz, and at most 80 % of the Nyquist frequency."""
+    return min(lowpass or _USUAL_LOWPASS, _NYQUIST_SHARE * 0.5 / dt)
+
+
+def pad_of(highpass: float, order: int, dt: float) -> int:
+    """Zeros for each end: 1.5 x order / corner seconds in all (Converse & Brady 1992)."""
+    return math.ceil(0.75 * order / highpass / dt)
+
+
 def band_pass(channel: Channel, dt: float, options: ReadOptions) -> None:
     """Filter a raw channel. The pads stay, as velocity and displacement drift without them."""
     from obspy import Trace
 
-    lowpass = min(options.lowpass, _NYQUIST_SHARE * 0.5 / dt)
+    lowpass = highest_corner(options.lowpass, dt)
     if options.highpass >= lowpass:
         raise InputError(f"sampled too slowly for a {options.highpass:g} Hz high-pass; lower it")
-    # 1.5 x order / corner seconds in all (Converse & Brady 1992), half at each end.
-    pad = math.ceil(0.75 * options.order / options.highpass / dt)
+    pad = pad_of(options.highpass, options.order, dt)
     check_samples(channel.values.size + 2 * pad)
     trace = Trace(channel.values.astype(np.float64), {"delta": dt})
     trace.detrend("demean")

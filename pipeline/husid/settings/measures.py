@@ -1,8 +1,8 @@
 """The `[measures]` section."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from husid.names import PEER_PERIODS
 from husid.settings.section import Section
@@ -31,7 +31,13 @@ class MeasureSettings(Section):
     thresholds: tuple[PositiveFloat, ...] = (0.025, 0.05, 0.1)
     """Thresholds of bracketed and uniform duration, in g."""
 
-    @field_validator("periods", "thresholds")
+    frequencies: tuple[Annotated[float, Field(ge=0.001, allow_inf_nan=False)], ...] = ()
+    """Frequencies of the Fourier spectra FAS and EAS, in Hz. None by default."""
+
+    smoothing: float = Field(188.5, ge=5, le=1000)
+    """Konno and Ohmachi's b for those spectra. 188.5 is PEER's; site studies use 20 to 40."""
+
+    @field_validator("periods", "thresholds", "frequencies")
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(values)))

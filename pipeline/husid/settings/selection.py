@@ -72,7 +72,7 @@ class NoiseRule(Rule):
 class OutlierRule(Rule):
     """Excludes what a first pass over the residuals finds outlying. It is off in every study."""
 
-    z: float = Field(4.5, ge=2)
+    z: float = Field(5.0, ge=2)
     """Robust standard deviations beyond which a record, event or station is excluded."""
     levels: tuple[Literal["record", "event", "station"], ...] = ("record", "event", "station")
     """Which are judged. An outlying event or station loses all of its records."""

@@ -17,7 +17,7 @@ from husid.store.segments import consolidate
 
 _CHUNK_VALUES = 2**20
 _CODEC = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
-_AXIS_UNITS = {"period": "s", "percent": "percent", "threshold": "g"}
+_AXIS_UNITS = {"period": "s", "percent": "percent", "threshold": "g", "frequency": "Hz"}
 
 
 def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -> None:
@@ -38,7 +38,7 @@ def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -
     labels = {axis: sorted(values) for axis, values in axes.items()}
 
     group = zarr.create_group(
-        path, attributes=settings.model_dump(exclude={"periods", "thresholds"})
+        path, attributes=settings.model_dump(exclude={"periods", "thresholds", "frequencies"})
     )
     text = np.dtypes.StringDType()
     _coordinate(group, "record", np.array(table["record_id"].tolist(), dtype=text))

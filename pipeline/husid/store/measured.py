@@ -16,7 +16,8 @@ _KEY = np.dtype("S32")
 def record_key(layout: Layout) -> str:
     """All that a record's measures depend on. Its id and metadata are no part of it."""
     digests = [layout.traces[name].digest if name in layout.traces else "" for name in _TRACES]
-    return sha256(" ".join([*digests, *map(str, layout.span or ())]).encode())[:32]
+    provided = [key_of(name, t.provided) for name, t in sorted(layout.traces.items()) if t.provided]
+    return sha256(" ".join([*digests, *map(str, layout.span or ()), *provided]).encode())[:32]
 
 
 def save_measures(

@@ -1,0 +1,1 @@
+"""A module a check. `husid.processing.judge` runs them."""

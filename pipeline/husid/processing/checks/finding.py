@@ -1,0 +1,47 @@
+"""What a check is given, and what it finds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from husid.array_types import Floats
+from husid.processing.windows import Envelope, Windows
+
+
+class Finding(NamedTuple):
+    """One of `husid.columns.FLAGS`, whether it leaves the component unfit, and the evidence."""
+
+    flag: str
+    unfit: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One component: the `samples` that are measured, in g, before any filter of Husid's.
+
+    `first` is the time of the first of them. The envelope and its windows span the whole record.
+    Where it is `windowed`, only the signal is measured, and otherwise all of it is.
+    """
+
+    samples: Floats
+    dt: float
+    envelope: Envelope
+    windows: Windows
+    signal_to_noise: float | None = None
+    windowed: bool = False
+    first: float = 0.0
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest sample."""
+        return float(self.samples.min()), float(self.samples.max())
+
+    @cached_property
+    def strong(self) -> float:
+        """The mean power between 5 and 95 % of the signal's energy."""
+        energy = np.cumsum(self.envelope.power[self.windows.onset : self.windows.end])
+        first, last = np.searchsorted(energy, [0.05 * energy[-1], 0.95 * energy[-1]])
+        return float(0.9 * energy[-1] / (last - first + 1))

@@ -1,0 +1,39 @@
+"""Noise that holds so much of the energy that it lengthens durations."""
+
+import math
+
+import numpy as np
+
+from husid.processing.checks.finding import Finding, Subject
+from husid.processing.windows import Envelope
+
+_FLAGGED, _UNFIT = 5.0, 3.0
+"""At a ratio of 4.5, noise holds the twentieth of the energy that D5-95 leaves out at each end."""
+_STEADY_S, _STEADY_SHARE, _STEADY_RANGE = 8.0, 0.2, 2.0
+
+
+def check(subject: Subject) -> Finding | None:
+    """The root mean square of what is measured, over that of the noise."""
+    ratio = subject.signal_to_noise
+    if ratio is None or ratio >= _FLAGGED:
+        return None
+    return Finding("noisy", ratio < _UNFIT, f"the signal is only {ratio:.1f} times the noise")
+
+
+def ratio_to_floor(envelope: Envelope) -> float | None:
+    """The ratio of a processed record, whose noise shows only as a level that it stays at.
+
+    A coda keeps falling, so a record that ends in one has no floor and no ratio.
+    """
+    alive = np.flatnonzero(envelope.power > 1e-10 * envelope.power.max())
+    width = envelope.blocks(2)
+    power, fast = (each[alive[0] : alive[-1] + 1] for each in (envelope.power, envelope.fast))
+    steady = max(envelope.blocks(_STEADY_S), round(_STEADY_SHARE * len(power)))
+    if len(power) < 2 * steady + width:
+        return None
+    levels = envelope.smooth(fast)[width:]
+    # The quietest twentieth may be a taper.
+    order = np.argsort(levels)[len(levels) // 20 :][:steady]
+    if not 0 < levels[order[-1]] <= _STEADY_RANGE * levels[order[0]]:
+        return None
+    return math.sqrt(fast.mean() / levels[order[-1]])

@@ -1,0 +1,194 @@
+"""Where a record's noise ends, and where its earthquake begins and ends.
+
+All is read off envelopes: mean squares in blocks of a quarter of a second. Ratios here are of
+those powers, so 0.01 is a tenth in amplitude.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from husid.array_types import Floats
+
+STEP_S = 0.25
+SHORTEST_NOISE_S = 2.0
+_SMOOTHING_S = 2.0
+_LONGEST_NOISE_S = 120.0
+_ABOVE_NOISE = 3.0
+_BURST = 9.0
+"""Rise above the level before it that makes a new burst of shaking."""
+_LULL_DURING, _LULL_UNKNOWN, _LULL_AFTER = 0.001, 0.005, 0.04
+"""Share of the peak that shaking must fall to before a burst counts as another earthquake's:
+while this one can still be going on, with no magnitude to tell, and once it must be over."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Each block's mean square, and its variance, which leaves out periods beyond a second."""
+
+    power: Floats
+    fast: Floats
+    step: float
+
+    @cached_property
+    def level(self) -> Floats:
+        """The power, smoothed."""
+        return self.smooth(self.power)
+
+    def blocks(self, seconds: float) -> int:
+        """The number of blocks in a time, and at least one."""
+        return max(1, round(seconds / self.step))
+
+    def smooth(self, values: Floats, seconds: float = _SMOOTHING_S) -> Floats:
+        """The mean of each block and those just before it, so that no onset moves earlier."""
+        width = min(self.blocks(seconds), len(values))
+        sums = np.convolve(values, np.ones(width))[: len(values)]
+        means: Floats = sums / np.minimum(np.arange(1, len(values) + 1), width)
+        return means
+
+
+def envelope_of(samples: Any, dt: float) -> Envelope:
+    """One component's envelope, about zero."""
+    size = min(max(2, round(STEP_S / dt)), len(samples))
+    blocks = samples[: len(samples) // size * size].reshape(-1, size)
+    means = blocks @ np.full(size, 1 / size)
+    power = np.einsum("ij,ij->i", blocks, blocks) / size
+    return Envelope(power, np.maximum(power - means * means, 0), size * dt)
+
+
+def shared_envelope(envelopes: Sequence[Envelope], offsets: Sequence[float]) -> Envelope:
+    """The median of components that start at `offsets`, which one bad channel cannot move."""
+    step = max(each.step for each in envelopes)
+    end = max(at + len(each.power) * each.step for each, at in zip(envelopes, offsets, strict=True))
+    times = np.arange(round(end / step)) * step
+
+    def middle(name: str) -> Floats:
+        rows = []
+        for each, offset in zip(envelopes, offsets, strict=True):
+            own = offset + np.arange(len(each.power)) * each.step
+            rows.append(np.log(np.interp(times, own, getattr(each, name)) + 1e-300))
+        median: Floats = np.exp(np.median(rows, axis=0))
+        return median
+
+    return Envelope(middle("power"), middle("fast"), step)
+
+
+class Earthquake(NamedTuple):
+    """What is known of a record's earthquake. `origin` is in s after the record's first sample."""
+
+    mag: float | None = None
+    distance: float | None = None
+    origin: float | None = None
+
+    @property
+    def lasts(self) -> float | None:
+        """A generous time from the P wave to the end of strong shaking: twice the rupture's
+        duration, and the lag of waves at 2.7 km/s behind those at 8."""
+        if self.mag is None:
+            return None
+        distance = 50.0 if self.distance is None else self.distance
+        return float(5 + 2 * 10 ** (0.5 * self.mag - 2.2) + 0.25 * distance)
+
+    @property
+    def arrives(self) -> float | None:
+        """The earliest time of the P wave, with 2 s for clocks and catalogues."""
+        if self.origin is None or self.distance is None or self.mag is None:
+            return None
+        return self.origin + self.distance / 8 - 2
+
+
+class Windows(NamedTuple):
+    """Blocks of an envelope: noise is `noise` up to `onset`, and signal from there up to `end`.
+
+    `noise == onset` where the record has no noise before its earthquake. `timed` says that the
+    signal came when the earthquake's origin time says it should.
+    """
+
+    noise: int
+    onset: int
+    peak: int
+    end: int
+    timed: bool = False
+
+
+def find_windows(envelope: Envelope, earthquake: Earthquake | None = None) -> Windows:
+    """The windows of the strongest shaking, or of the shaking that came at the right time."""
+    earthquake = earthquake or Earthquake()
+    fast = envelope.smooth(envelope.fast)
+    strongest = _around(int(envelope.level.argmax()), envelope, fast, earthquake)
+    if (arrives := earthquake.arrives) is None or (lasts := earthquake.lasts) is None:
+        return strongest
+    first = max(0, math.floor(arrives / envelope.step))
+    last = min(len(fast), math.ceil((arrives + lasts + _SMOOTHING_S) / envelope.step))
+    if first >= last:
+        return strongest
+    peak = first + int(envelope.level[first:last].argmax())
+    if strongest.onset <= peak < strongest.end:
+        return _around(strongest.peak, envelope, fast, earthquake, first)
+    # A clock or a catalogue can be wrong, so only real shaking at that time beats the strongest.
+    if fast[peak] < _BURST * fast[: peak + 1].min():
+        return strongest
+    return _around(peak, envelope, fast, earthquake, first)
+
+
+def _around(
+    peak: int, envelope: Envelope, fast: Floats, earthquake: Earthquake, due: int | None = None
+) -> Windows:
+    """The windows of the burst that holds `peak`. Its P wave is `due` no earlier than a block."""
+    before = fast[: peak + 1]
+    # The first blocks are means of too few to be trusted as the lowest.
+    lowest = np.partition(before, len(before) // 20)[len(before) // 20]
+    quiet = before[before <= _BURST * lowest]
+    loud = _ABOVE_NOISE * float(np.partition(quiet, len(quiet) // 2)[len(quiet) // 2])
+    loud = max(loud, 1e-7 * fast[peak])
+    start = peak
+    if due is not None and (early := np.flatnonzero(before[due:] > _ABOVE_NOISE * loud)).size:
+        start = due + int(early[0])  # A P wave may die down to the noise before the S wave comes.
+    calm = np.flatnonzero(before[: start + 1] <= loud)
+    onset = int(calm[-1]) if calm.size and fast[peak] > loud else 0
+    noise = _noise_start(envelope, fast, onset, loud)
+    if noise == onset and onset < envelope.blocks(2 * SHORTEST_NOISE_S):
+        noise = onset = 0
+
+    earlier = _lull(envelope.level[onset : peak + 1][::-1], fast[onset : peak + 1][::-1], None, 0)
+    # A P wave is a burst too, but a far weaker one than its S wave.
+    if earlier and envelope.level[onset : peak - earlier].max() > 0.1 * envelope.level[peak]:
+        known = due is not None and due <= onset + envelope.blocks(_SMOOTHING_S)
+        if not known and not (earthquake.lasts or 0) > (peak - onset) * envelope.step:
+            onset = peak - earlier
+
+    end = len(fast)
+    if onset - noise:
+        floor = float(np.median(envelope.power[noise:onset][: envelope.blocks(30)]))
+        faded = np.flatnonzero(envelope.smooth(envelope.power, 5)[peak:] <= 1.5 * floor)
+        faded = faded[faded >= envelope.blocks(5)]
+        end = peak + int(faded[0]) if faded.size else end
+    over = earthquake.lasts and onset + envelope.blocks(earthquake.lasts) - peak
+    later = _lull(envelope.level[peak:end], fast[peak:end], over, loud)
+    return Windows(noise, onset, peak, peak + later if later else end, due is not None)
+
+
+def _noise_start(envelope: Envelope, fast: Floats, onset: int, loud: float) -> int:
+    """The start of the quiet before the onset, after any glitch or earlier earthquake."""
+    noise = max(0, onset - envelope.blocks(_LONGEST_NOISE_S))
+    bursts = np.flatnonzero(fast[noise:onset] > _ABOVE_NOISE * loud)
+    if bursts.size and onset - noise - bursts[-1] > envelope.blocks(10):
+        noise += int(bursts[-1]) + 1
+    return noise if onset - noise >= envelope.blocks(SHORTEST_NOISE_S) else onset
+
+
+def _lull(level: Floats, fast: Floats, over: float | None, loud: float) -> int:
+    """The last quiet block before a new burst, counted from the peak; 0 if there is none."""
+    least = np.minimum.accumulate(fast)
+    deep: Any = _LULL_UNKNOWN
+    if over is not None:
+        deep = np.where(np.arange(len(level)) < over, _LULL_DURING, _LULL_AFTER)
+    fallen = np.minimum.accumulate(level) <= deep * level[0]
+    rises = np.flatnonzero(fallen & (fast > _BURST * least) & (fast > loud))
+    if not rises.size:
+        return 0
+    return int(np.flatnonzero(fast[: rises[0]] <= 2 * least[rises[0]])[-1])
