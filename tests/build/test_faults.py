@@ -242,3 +242,32 @@ def test_a_run_waits_its_turn(db):
         db.settings(run={"wait_s": 60}), on_wait=lambda _: first.__exit__(None, None, None)
     )
     assert result.published
+
+
+def test_a_segment_that_only_releases_know_is_checked_and_restored(db):
+    run = {"batch_mb": 50, "allow_loss": True}
+    db.build(run=run)
+    chunk = chunk_of(db)
+    db.remove(1)
+    db.build(run=run)
+    shutil.rmtree(db.out / "cache")
+    db.build(run=run)
+    # Bytes that no trace outlives, so that what is lost for good is known.
+    chunk.write_bytes(b"rot")
+    repairs = db.build(run=run | {"rehash": True}).repairs
+    assert chunk.parents[2].name in repairs[0]
+    assert repairs[1].startswith("v1: ") and "waveforms of RSN1." in repairs[1]
+    found = verify_output(Output(db.out))
+    assert found["v2"] == [] and "RSN1" in found["v1"][0]
+    db.add(1)
+    db.build(run=run)
+    assert_sound(db)
+
+
+def test_a_file_system_without_flock_is_refused(db, monkeypatch):
+    def missing(*arguments):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr("fcntl.flock", missing)
+    with pytest.raises(HusidError, match="without locks"):
+        db.build()

@@ -3,7 +3,9 @@
 import json
 import re
 import sys
+import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import fsspec
 import pytest
@@ -12,7 +14,7 @@ from moto.server import ThreadedMotoServer
 from husid import open_release
 from husid.errors import HusidError
 from husid.settings.load import load_settings
-from husid.store import lock
+from husid.store import lock, retry
 from husid.store.gc import collect_garbage
 from husid.store.output import Output
 from husid.store.verify import verify_output
@@ -25,12 +27,29 @@ from tests.flows.processes import free_port, is_listening, started, tool, until
 pytestmark = pytest.mark.slow
 
 
+class Moto:
+    """An S3 server that can go away and come back. Its objects stay in this process."""
+
+    def __init__(self):
+        self.port = free_port()
+        self.start()
+
+    def start(self):
+        self.server = ThreadedMotoServer("127.0.0.1", self.port, verbose=False)
+        self.server.start()
+
+
 @pytest.fixture
-def s3(monkeypatch, tmp_path):
-    server = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
-    server.start()
+def moto():
+    yield (moto := Moto())
+    moto.server.stop()
+
+
+@pytest.fixture
+def s3(moto, monkeypatch, tmp_path):
     for name, value in {
-        "AWS_ENDPOINT_URL": "http://{}:{}".format(*server.get_host_and_port()),
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{moto.port}",
+        "AWS_MAX_ATTEMPTS": "1",
         "AWS_ACCESS_KEY_ID": "testing",
         "AWS_SECRET_ACCESS_KEY": "testing",
         "AWS_DEFAULT_REGION": "us-east-1",
@@ -40,8 +59,7 @@ def s3(monkeypatch, tmp_path):
     fsspec.get_filesystem_class("s3").clear_instance_cache()
     bucket = re.sub("[^a-z0-9]", "", tmp_path.name)
     fsspec.filesystem("s3").mkdir(bucket)
-    yield f"s3://{bucket}"
-    server.stop()
+    return f"s3://{bucket}"
 
 
 def test_a_cluster_builds_into_s3_while_a_worker_is_killed(s3, tmp_path, monkeypatch):
@@ -121,3 +139,58 @@ def test_a_lease_excludes_others_until_it_is_released_or_its_holder_falls_silent
         successor()
         with pytest.raises(HusidError, match="took over"):
             silent()
+
+
+def test_a_short_outage_is_waited_out(s3, moto, monkeypatch):
+    output = Output(f"{s3}/out")
+    output.write("file", b"kept")
+    moto.server.stop()
+    monkeypatch.setattr(retry, "time", SimpleNamespace(sleep=lambda seconds: moto.start()))
+    assert output.read("file") == b"kept"
+
+
+def test_a_lease_outlives_an_outage(s3, moto, monkeypatch):
+    output = Output(f"{s3}/out")
+    monkeypatch.setattr(retry, "PAUSES", ())
+    monkeypatch.setattr(lock, "RENEW_S", 0.02)
+    with lock.locked(output, 0) as check:
+        moto.server.stop()
+        time.sleep(0.3)
+        moto.start()
+        (lease,) = output.names(".leases")
+        beat = output.read(f".leases/{lease}")
+        until(lambda: output.read(f".leases/{lease}") != beat, "the lease to be renewed", 20)
+        check()
+
+
+def test_a_conflict_is_known_by_its_status_alone(s3, moto, monkeypatch):
+    """MinIO's 412 has no <Condition>."""
+    app, stripped = moto.server._server.app, []
+
+    def as_minio(environ, start_response):
+        body = b"".join(app(environ, start_response))
+        stripped.append(b"<Condition>" in body)
+        return [re.sub(b"<Condition>.*</Condition>", lambda found: b" " * len(found[0]), body)]
+
+    monkeypatch.setattr(moto.server._server, "app", as_minio)
+    output = Output(f"{s3}/out")
+    output.create("file", b"first")
+    output.create("file", b"first")
+    with pytest.raises(FileExistsError):
+        output.create("file", b"second")
+    assert any(stripped)
+
+
+def test_a_scheduler_without_husid_is_named(tmp_path):
+    (tmp_path / "husid.py").write_text("raise ModuleNotFoundError(\"No module named 'husid'\")")
+    port = free_port()
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", "scheduler", *loopback, "--port", port]
+    settings = load_settings(None, {"run": {"scheduler": f"tcp://127.0.0.1:{port}"}})
+    with started(command, tmp_path / "log", PYTHONPATH=str(tmp_path)):
+        until(lambda: is_listening(port), "the scheduler")
+        with (
+            cluster.Cluster(settings, Bars()) as mapper,
+            pytest.raises(HusidError, match=r"scheduler .* cannot run Husid: No module"),
+        ):
+            list(mapper(abs, [-1], "Trying"))

@@ -7,6 +7,7 @@ import pytest
 from husid import open_release
 from tests.build.database import Database
 from tests.flows.processes import free_port, is_listening, started, tool, until
+from tests.providers.standin import AQUILA, TURKEY, serving, status
 
 pytestmark = pytest.mark.slow
 
@@ -18,8 +19,15 @@ def test_serve_says_how_to_start_a_server(cli, tmp_path):
     assert "prefect server start" in done.stderr
 
 
-def test_a_real_server_fires_the_flow_and_a_change_gives_a_release(tmp_path):
-    db, port = Database(tmp_path / "study <b>"), free_port()
+@pytest.fixture
+def esm(shared):
+    with serving(shared) as standin:
+        yield standin
+
+
+def test_a_real_server_follows_esm_and_tells_of_bad_nights(tmp_path, esm):
+    study, port = tmp_path / "study <b>", free_port()
+    study.mkdir()
     api = f"http://127.0.0.1:{port}/api"
     environment = {
         "DO_NOT_TRACK": "1",
@@ -32,14 +40,14 @@ def test_a_real_server_fires_the_flow_and_a_change_gives_a_release(tmp_path):
     }
     server = [tool("prefect"), "server", "start", "--host", "127.0.0.1", "--port", port]
     # A sixth field is the seconds, so turns come far faster than builds end.
-    serve = [tool("husid"), "serve", db.settings_file(), "--cron", "* * * * * */4"]
+    serve = [tool("husid"), "serve", esm.settings_file(study), "--cron", "* * * * * */4"]
 
     def ask(path, **body):
         return httpx.post(f"{api}/{path}/filter", json=body, trust_env=False, timeout=60).json()
 
-    def published():
-        only = {"event": {"name": ["husid.release.published"]}}
-        return sorted(event["payload"]["version"] for event in ask("events", filter=only)["events"])
+    def events(name):
+        only = {"event": {"name": [f"husid.{name}"]}}
+        return [event["payload"] for event in ask("events", filter=only)["events"]]
 
     def runs(*states):
         return ask("flow_runs", flow_runs={"state": {"type": {"any_": states}}})
@@ -47,22 +55,42 @@ def test_a_real_server_fires_the_flow_and_a_change_gives_a_release(tmp_path):
     with started(server, tmp_path / "server.log", **environment):
         until(lambda: is_listening(port), "the server")
         with started(serve, tmp_path / "serve.log", **environment):
-            until((db.out / "latest.json").exists, "v1")
-            db.add(5)
-            until(lambda: len(open_release(db.out).flatfile) == 5, "the new record")
-            until(lambda: len(runs("COMPLETED")) >= 2 and len(published()) >= 2, "the events")
+            until(lambda: len(runs("COMPLETED")) >= 2, "two turns")
+            assert open_release(study / "out").version == "v1"
+            asked = [query["eventid"] for query in esm.asked()]
+            assert len(asked) == len(set(asked))
+
+            esm.reprocess(TURKEY, "4611")
+            until(lambda: len(events("release.published")) == 2, "v2")
+            assert [query["eventid"] for query in esm.asked()] == [TURKEY]
             done = sorted(runs("COMPLETED"), key=lambda run: run["start_time"])
             assert not runs("FAILED", "CRASHED")
-        assert published()[:2] == ["v1", "v2"]
+
+            esm.withdraw(AQUILA)
+            assert "4 of the 12" in until(lambda: events("build.refused"), "a refusal")[0]["reason"]
+            esm.faults["flatfile"] = [status(503)] * 1000
+            assert "HTTP 503" in until(lambda: events("build.failed"), "a failure")[0]["reason"]
+        assert sorted(event["version"] for event in events("release.published")) == ["v1", "v2"]
+        assert open_release(study / "out").version == "v2"
         assert done[0]["end_time"] <= done[1]["start_time"]
         (deployment,) = ask("deployments")
         assert deployment["schedules"][0]["schedule"]["cron"] == "* * * * * */4"
         stages = {run["name"] for run in ask("task_runs")}
-        assert stages >= {"find", "ingest", "measure", "select", "fit", "analyse", "publish"}
+        assert stages >= {
+            "fetch",
+            "find",
+            "ingest",
+            "measure",
+            "select",
+            "fit",
+            "analyse",
+            "publish",
+        }
         artifacts = ask("artifacts")
         names = ("summary", "exclusions", "coefficients", "diff")
         assert {artifact["key"] for artifact in artifacts} == {f"husid-{name}" for name in names}
-        assert "1 added" in json.dumps(artifacts)
+        assert "1 changed" in json.dumps(artifacts)
+        assert "1 records measured" in json.dumps(artifacts)
 
 
 def test_text_from_data_is_no_markup_in_an_artifact():
