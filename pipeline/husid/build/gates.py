@@ -71,7 +71,7 @@ def check_values(
         _changed_sections(parent, settings) & {"read", "flatfiles", "measures"}
     ) or any(
         parent.manifest["methods"].get(stage) != provenance.METHODS[stage]
-        for stage in ("read", "measure")
+        for stage in ("read", "process", "measure")
     )
     same = before[rows >= 0], after.iloc[rows[rows >= 0]]
     if shifts := list(find_shifts(*same, settings.run.max_loss, gross_only=explained)):

@@ -7,7 +7,6 @@ from functools import partial
 
 from husid.build.batches import batches
 from husid.build.read_task import Context, hash_files, read_files
-from husid.build.recover import beyond_repair
 from husid.credentials import scrub
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.files import FileEntry
@@ -111,8 +110,6 @@ def ingest(
         if segment not in segments:
             for name in {entry.batch for entry in cached if entry.segment == segment}:
                 cache.remove(name)
-    if damage or settings.run.rehash:
-        repairs += beyond_repair(output)
     return Ingested(
         files=[progress.files[file.path] for file in listing],
         places={d: Place(e.segment, first) for e in entries for d, first in e.firsts.items()},

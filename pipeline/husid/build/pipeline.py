@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -14,8 +15,9 @@ from husid.build.fit import check_models
 from husid.build.gates import check_records, check_selection, check_values
 from husid.build.ingest import ingest
 from husid.build.measure import measure
+from husid.build.process import process
 from husid.build.publish import publish
-from husid.build.recover import recover
+from husid.build.recover import beyond_repair, recover
 from husid.build.study import Stage, study
 from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
 from husid.ingest.catalogue import build_catalogue
@@ -94,6 +96,11 @@ class _Run:
         parent, current, repairs = recover(output)
         ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
         catalogue = self.stage("group", lambda: build_catalogue(ingested.files, settings))
+        ingested, catalogue = self.stage(
+            "process", partial(process, output, ingested, catalogue, settings, mapper)
+        )
+        if ingested.repairs or settings.run.rehash:
+            ingested.repairs += beyond_repair(output)
         key = provenance.content_key(catalogue, settings)
         self.repairs += [note for note in repairs if note not in self.repairs] + ingested.repairs
 

@@ -19,12 +19,14 @@ from husid.errors import UsageError
 from husid.ingest import reader
 from husid.ingest.catalogue import Catalogue
 from husid.measures import record
+from husid.processing import automatic
 from husid.settings.root import Settings
 from husid.store.keys import key_of, sha256
 from husid.store.measured import record_key
 
 METHODS = {
     "read": reader.METHOD_VERSION,
+    "process": automatic.METHOD_VERSION,
     "measure": record.METHOD_VERSION,
     "select": 2,
     "fit": 2,

@@ -1,7 +1,7 @@
 """The publish stage: write a release aside, validate it, and commit it."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -19,7 +19,6 @@ from husid.ingest.catalogue import Catalogue
 from husid.names import parse_measure, split_column
 from husid.parallel import Mapper, serial
 from husid.publish.report import render_report
-from husid.records import Layout
 from husid.selection.ledger import Selection
 from husid.settings.root import Settings
 from husid.store.arrays import write_dataset, write_measures
@@ -28,9 +27,12 @@ from husid.store.manifest import FORMAT_VERSION, Manifest
 from husid.store.output import Output
 from husid.store.parquet import write_table
 from husid.store.release import Release, load_release
-from husid.store.segments import Place
 from husid.store.tables import SPECS, check_accounts, typed
 from husid.store.versions import commit, next_version
+from husid.store.waveform_table import waveform_rows
+
+# The one component of each spectrum that the flatfile holds; measures.zarr has them all.
+_OF_A_SPECTRUM = {"SA": "rotd50", "FAS": "geomean"}
 
 
 @dataclass
@@ -101,7 +103,7 @@ def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
         "rejected": typed("rejected", inputs[inputs["status"] == "rejected"]),
         "warnings": typed("warnings", contents.warnings),
         "exclusions": typed("exclusions", contents.selection.exclusions),
-        "waveforms": _waveforms(contents.catalogue.layouts, contents.ingested.places),
+        "waveforms": waveform_rows(contents.catalogue.layouts, contents.ingested.places),
         **contents.analysis.tables,
     }
     if contents.montecarlo is not None:
@@ -120,22 +122,9 @@ def _flatfile(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
             others.append(name)
             continue
         family = parse_measure(parts[0]).family
-        if not family.startswith("HUSID") and (family != "SA" or parts[1] == "rotd50"):
+        if not family.startswith("HUSID") and parts[1] == _OF_A_SPECTRUM.get(family, parts[1]):
             measures.append(name)
     return pd.concat([head, table[others], table[measures]], axis=1)
-
-
-def _waveforms(layouts: Sequence[Layout], places: Mapping[str, Place]) -> pd.DataFrame:
-    rows = []
-    for layout in sorted(layouts, key=lambda layout: layout.record_id):
-        span = layout.span
-        spans = {"h1": (span.first_h1, span.npts), "h2": (span.first_h2, span.npts)} if span else {}
-        for name, t in sorted(layout.traces.items()):
-            stored = (*places[t.digest], t.npts, t.dt, t.digest)
-            header = (t.channel, t.azimuth, t.start)
-            rows.append((layout.record_id, name, *stored, *header, *spans.get(name, (None, None))))
-    columns = [column.name for column in SPECS["waveforms"].columns]
-    return typed("waveforms", pd.DataFrame(rows, columns=columns))
 
 
 def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from husid.store.output import Output
 
 FOLDER = "cache"
-WORK = ("readings", "attachments", "measures")
+WORK = ("readings", "attachments", "processed", "measures")
 """The kinds of entry that hold finished work."""
 _CHECKSUM_BYTES = 32
 

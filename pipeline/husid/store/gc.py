@@ -73,7 +73,7 @@ def _needed_segments(output: Output, kept: list[str], present: set[str]) -> set[
                 f"{release.location}/waveforms.parquet is corrupt, so what {version} needs is "
                 "unknown. Restore it, or do not keep that release; nothing was removed."
             )
-        traces = release.table("waveforms", ["segment", "digest"])
+        traces = release.stored_traces()
         elsewhere = traces["digest"][~traces["segment"].isin(present)]
         needed.update(place.segment for place in segments.relocate(output, elsewhere).values())
     return needed

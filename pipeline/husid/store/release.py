@@ -13,11 +13,12 @@ import pyarrow.parquet as pq
 from husid.errors import HusidError, UsageError, suggest
 from husid.fitting.result import Fit
 from husid.names import split_column
-from husid.records import Record, Span, Trace
+from husid.records import Record
 from husid.store.keys import sha256
 from husid.store.manifest import MANIFEST, parse_manifest
 from husid.store.output import Output
 from husid.store.versions import FOLDER, VERSION, list_versions, read_latest, release_path
+from husid.store.waveform_table import load_record
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -127,39 +128,31 @@ class Release:
         changes: dict[str, Any] = json.loads(self.read_bytes("diff.json"))
         return changes
 
+    def stored_traces(self) -> pd.DataFrame:
+        """The record, segment and digest of each trace that the release needs, raw ones too."""
+        table = self.table("waveforms")
+        names = ["record_id", "segment", "digest"]
+        raw = table.reindex(columns=["record_id", "raw_segment", "raw_digest"]).dropna()
+        return pd.concat(
+            [table[names], raw.set_axis(names, axis=1).astype("str")], ignore_index=True
+        )
+
     def record(self, record_id: str) -> Record:
         """A record's stored waveforms, with its metadata."""
-        from husid.store.segments import read_moved_traces
-
         only = [("record_id", "==", record_id)]
         row = self.table("flatfile", filters=only)
         if row.empty:
             hint = suggest(record_id, self.table("flatfile", ["record_id"])["record_id"])
             raise UsageError(f"{self.location} has no record {record_id!r}. {hint}")
-        rows = {r.component: r for r in self.table("waveforms", filters=only).itertuples()}
-        if not rows:
+        rows = self.table("waveforms", filters=only)
+        if rows.empty:
             raise HusidError(f"{record_id} has only its provider's measures, and no waveforms.")
-        traces = {
-            name: Trace(r.digest, r.npts, r.dt, r.channel, _or_none(r.azimuth), _or_none(r.start))
-            for name, r in rows.items()
-        }
-        places = [(traces[name], r.segment, r.first) for name, r in rows.items()]
-        samples = read_moved_traces(self._output, places)
-        span = None
-        if "h1" in rows and pd.notna(rows["h1"].span_npts):
-            h1, h2 = rows["h1"], rows["h2"]
-            span = Span(int(h1.span_first), int(h2.span_first), int(h1.span_npts))
         metadata = {
             name: value
             for name, value in row.to_dict("records")[0].items()
             if pd.notna(value) and not split_column(name)
         }
-        by_name = {name: samples[trace.digest] for name, trace in traces.items()}
-        return Record(record_id, traces, span, by_name, metadata)
-
-
-def _or_none(value: float) -> float | None:
-    return None if pd.isna(value) else float(value)
+        return load_record(self._output, rows, metadata)
 
 
 def load_release(output: Output, version: str) -> Release:

@@ -12,6 +12,7 @@ from husid.columns import METADATA, RECORD_ID, STATUSES, Column, TableSpec
 from husid.errors import HusidError
 from husid.formats.tables.problems import WARNINGS
 from husid.names import FAMILIES, parse_measure, split_column, unit_of
+from husid.store.waveform_table import WAVEFORMS
 
 _PATH = Column("path", "text", "The file, or archive::member", nullable=False)
 
@@ -62,25 +63,7 @@ _SPECS = (
             Column("detail", "text", "The value that failed it"),
         ),
     ),
-    TableSpec(
-        "waveforms",
-        "Where each trace is in OUT/waveforms",
-        (
-            RECORD_ID,
-            Column("component", "text", "The trace", choices=("h1", "h2", "v"), nullable=False),
-            Column("segment", "text", "The group waveforms/<segment>.zarr", nullable=False),
-            Column("first", "integer", "Its first index in `acceleration`", low=0, nullable=False),
-            Column("npts", "integer", "Its number of samples", low=1, nullable=False),
-            Column("dt", "number", "Time step", "s", low=0, nullable=False),
-            Column("digest", "text", "Checksum of the time step and samples", nullable=False),
-            Column("channel", "text", "The file's name for the component"),
-            Column("azimuth", "number", "Clockwise from north", "degrees"),
-            Column("start", "number", "Time of the first sample since 1970, UTC", "s"),
-            Column("span_first", "integer", "First sample of the horizontals' common span", low=0),
-            Column("span_npts", "integer", "Samples of that span; null without RotD", low=0),
-        ),
-        ("record_id", "component"),
-    ),
+    WAVEFORMS,
 )
 SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS}
 

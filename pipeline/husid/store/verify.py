@@ -16,6 +16,7 @@ from husid.store.segments import find_damage, list_segments, relocate, segment_p
 from husid.store.state import load_stamps
 from husid.store.tables import SPECS, check_accounts, validate
 from husid.store.versions import LATEST, list_versions, read_latest, release_path, version_folders
+from husid.store.waveform_table import source_digests
 
 _ROWS_AT_ONCE = 500_000
 # A file browser leaves these in any folder that it shows.
@@ -53,7 +54,7 @@ def check_tables(release: Release) -> Iterator[str]:
 
 def _locate(output: Output, release: Release) -> tuple[set[str], list[str]]:
     """The segments that now hold a release's traces, and a sentence for each that is lost."""
-    traces = release.table("waveforms", ["record_id", "segment", "digest"])
+    traces = release.stored_traces()
     present = traces["segment"].isin(list_segments(output))
     moved = relocate(output, traces["digest"][~present])
     lost = traces[~present & ~traces["digest"].isin(moved)]
@@ -107,7 +108,8 @@ def check_sources(output: Output, release: Release) -> Iterator[str]:
             cause = "has changed"
         raise HusidError(f"{paths[digest][0]} {cause} since {release.version} was built")
 
-    unmatched = set(release.table("waveforms", ["digest"])["digest"])
+    stored = release.table("waveforms")
+    unmatched = set(digests := source_digests(stored))
     inventories: set[bytes] = set()
     waiting, all_there = list(paths), True
     for _ in ("without StationXML", "with it"):
@@ -125,8 +127,7 @@ def check_sources(output: Output, release: Release) -> Iterator[str]:
             if any("inventories" in reading.depends for reading in readings):
                 waiting.append(digest)
     if all_there:
-        stored = release.table("waveforms", ["record_id", "component", "digest"])
-        for row in stored[stored["digest"].isin(unmatched)].itertuples():
+        for row in stored[digests.isin(unmatched)].itertuples():
             yield f"{row.record_id} {row.component}: the stored samples differ from the source's"
 
 
