@@ -21,6 +21,7 @@ _MAD_TO_SD = 1.4826
 _VARIANCE_OF_MEDIAN = np.pi / 2
 _FEWEST_RECORDS = 20
 _FEWEST_LEVELS = 8
+_USUAL_LEVELS = 15
 _SWEEPS = 5
 _HALF_WEIGHT_Z = 3.5
 
@@ -70,9 +71,10 @@ class _Term:
         errors = np.bincount(self.by.codes, noise) / self.by.counts**2
         centres = np.where(self.by.counts > 2, self.medians(values), self.by.sums(values) / 2)
         spread = np.sqrt(self.variance + _VARIANCE_OF_MEDIAN * errors)
-        scale = _scale((centres / spread)[several])
-        # The scale of a few levels is itself uncertain.
-        scale *= 1 + 4 / several.sum()
+        # A few levels can agree by chance, so their scale leans on the usual one, and is widened.
+        count = several.sum()
+        pooled = count * _scale((centres / spread)[several]) ** 2 + _USUAL_LEVELS
+        scale = np.sqrt(pooled / (count + _USUAL_LEVELS)) * (1 + 4 / count)
         z: Floats = several * self.medians(values - np.median(centres[several])) / spread / scale
         return z
 
