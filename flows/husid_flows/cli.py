@@ -16,6 +16,7 @@ COMMANDS = (
     "demo",
     "synth",
     "init",
+    "fetch",
     "run",
     "measure",
     "plot",

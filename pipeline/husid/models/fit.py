@@ -106,7 +106,8 @@ def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.
                 f"{', '.join(form.predictors)} and the measure{remedy * (column in _ESTIMABLE)}"
             )
     wanted = [*form.predictors, *map(estimated_flag, form.predictors), "event_id", "station_id"]
-    wanted += ["mag", "rake", "lowest_usable_freq", *(form.extras(im) if form.extras else ())]
+    wanted += ["mag", "rake", "lowest_usable_freq", "highest_usable_freq", "lowpass"]
+    wanted += [*(form.extras(im) if form.extras else ())]
     wanted += ["sta_lat", "sta_lon"] if settings.spatial else []
     columns = {column: table[column] for column in wanted if column in table}
     columns.setdefault("station_id", pd.Series(np.nan, table.index))

@@ -85,7 +85,7 @@ def usable_records(
         "no event_id": table["event_id"].isna().to_numpy(),
         **{f"no {name}": mask for name, mask in missing.items()},
         **(faults or {}),
-        "too short a usable period": beyond_usable_period(table, job.im),
+        "the measure outside their usable frequencies": beyond_usable_period(table, job.im),
     }
     keep = np.ones(len(table), dtype=bool)
     left_out = []

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+from husid.build.fit import fit_models
 from husid.fitting.result import Fit
 from husid.models.fit import fit
 from husid.models.forms import fitted_model
 from husid.models.papers.campbell_bozorgnia_2014 import CampbellBozorgnia2014
 from husid.models.papers.pinilla_ramos_2023.model import PinillaRamos2023
+from tests.analysis.real import selected
 from tests.fitting import simulate
 
 FORM, TRUTH = "pinilla-ramos-2023", simulate.PINILLA_RAMOS
@@ -107,3 +109,17 @@ def test_nuts_agrees_with_laplace():
         assert laplace.values()[name] == pytest.approx(posterior.value, abs=0.5 * posterior.se), (
             name
         )
+
+
+@pytest.mark.slow
+def test_the_presets_sigma_is_near_its_residuals_on_nga_west2_or_it_says_where_not(shared):
+    table, settings = selected(shared, "ngaw2-21540.csv.gz", FORM)
+    (found,) = fit_models(table, settings.fit).fits
+    large = table[(table.mag >= 7) & table.RSD575_geomean.notna()]
+    predicted = fitted_model(found).predict("RSD575", large)
+    residuals = large.RSD575_geomean**0.3 - predicted.mean
+    assert predicted.sigma.mean() == pytest.approx(np.sqrt(np.mean(residuals**2)), rel=0.25)
+    assert abs(found.details["skewness"]) < 0.1
+    for row in found.details["sigma_by_magnitude"]:
+        said = f"M {row['bin_low']:g} to {row['bin_high']:g}" in " ".join(found.alerts)
+        assert said == (abs(row["model_sigma"] / row["sigma"] - 1) > 0.25)
