@@ -8,7 +8,7 @@ import pandas as pd
 
 from husid.columns import EVENT_COLUMNS, METADATA, estimated_flag
 from husid.formats.reading import Reading
-from husid.formats.tables.convert import ROW
+from husid.formats.tables.convert import FROM_HORIZONTALS, ROW
 from husid.formats.tables.problems import Problems, summarise
 from husid.ingest.estimate import complete
 from husid.ingest.linking import link_ids, separate_namesakes
@@ -98,7 +98,8 @@ def _metadata(
     merged: dict[str, Merged] = {}
     for name in (name for name in METADATA if name in names):
         merged[name] = merge_metadata(name, placed, len(events), problems)
-        if METADATA[name] in EVENT_COLUMNS:
+        # eGSIM's and many users' regions are those of the stations.
+        if METADATA[name] in EVENT_COLUMNS and name != "region":
             merged[name] = agree_within_events(name, merged[name], events, placed, problems)
     check_distances(merged, placed, problems)
     columns: dict[str, Any] = {}
@@ -112,10 +113,11 @@ def _metadata(
 
 
 def _measure_order(names: set[str], placed: Sequence[Placed]) -> list[str]:
-    """The measure columns that have a value, in the order of every output."""
+    """The measure columns that have a value, or whose horizontals do, in the order of outputs."""
     ims = sort_measures(parts[0] for name in names if (parts := split_column(name)))
-    ordered = (column_name(im, component) for im in ims for component in (*COMPONENTS, UNSTATED))
     tables = [part.source.table for part in placed]
-    return [
-        name for name in ordered if any(name in table and table[name].count() for table in tables)
-    ]
+    held = {name for name in names if any(name in t and t[name].count() for t in tables)}
+    paired = [im for im in ims if {f"{im}_h1", f"{im}_h2"} <= held]
+    held |= {column_name(im, component) for im in paired for component in FROM_HORIZONTALS}
+    ordered = (column_name(im, component) for im in ims for component in (*COMPONENTS, UNSTATED))
+    return [name for name in ordered if name in held]

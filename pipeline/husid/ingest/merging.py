@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from husid.array_types import Mask
 from husid.columns import METADATA, estimated_flag
+from husid.formats.tables.convert import FROM_HORIZONTALS
 from husid.formats.tables.problems import Problems
 from husid.ingest.metadata_sources import Source
 
@@ -20,9 +21,10 @@ _ROUNDING = {
     "mag": (0.0051, 0.0),
     **dict.fromkeys(("hypo_lat", "hypo_lon", "sta_lat", "sta_lon"), (0.0051, 0.0)),
     **dict.fromkeys(("lowest_usable_freq", "highpass"), (0.00051, 0.01)),
+    **dict.fromkeys(("highest_usable_freq", "lowpass"), (0.051, 0.01)),
     **dict.fromkeys(("rake", "dip", "vs30", "z1pt0"), (0.51, 0.0)),
 }
-_COMPARED_TEXT = ("mechanism", "country", "geomatrix")
+_COMPARED_TEXT = ("mechanism", "country", "geomatrix", "tectonic_region")
 
 
 @dataclass
@@ -71,7 +73,7 @@ def merge_metadata(name: str, placed: Sequence[Placed], size: int, problems: Pro
             offered = column.to_numpy(values.dtype, na_value=None if text else np.nan)
             marked = part.source.numbers(estimated_flag(name)).to_numpy() == 1
             offers.append((index, offered, marked | (offered == "U" if name == "mechanism" else 0)))
-    if name == "highpass":
+    if name in ("highpass", "lowpass", "highest_usable_freq"):
         # The corner of the waveform at hand is the one that limits what is measured on it.
         offers.sort(key=lambda offer: placed[offer[0]].source.path is not None)
     for second_pass in (False, True):
@@ -121,6 +123,13 @@ def merge_measures(
         # One finding a record: a spectrum that differs does so at a hundred periods.
         for index in np.unique(first[first >= 0]):
             _report(names[index], part, first == index, problems)
+    # The horizontals may have come in a table each.
+    rows = dict(zip(names, block, strict=True))
+    for name, values in rows.items():
+        im, _, component = name.rpartition("_")
+        if component in FROM_HORIZONTALS and {f"{im}_h1", f"{im}_h2"} <= rows.keys():
+            derived = FROM_HORIZONTALS[component](rows[f"{im}_h1"], rows[f"{im}_h2"])
+            np.copyto(values, derived, where=np.isnan(values))
     return pd.DataFrame(block.T, columns=list(names), copy=False)
 
 

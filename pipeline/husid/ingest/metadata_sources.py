@@ -13,10 +13,15 @@ from husid.array_types import Mask
 from husid.columns import METADATA
 from husid.formats.reading import Reading
 from husid.formats.tables.convert import ROW
+from husid.formats.tables.file_names import apply_name
 from husid.formats.tables.mapping import layouts
 from husid.formats.tables.problems import Problems, physical
+from husid.ingest.sibling_tables import reconcile
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
+
+# A catalogue of earthquakes comes after every flatfile.
+_CATALOGUE_RANK = 99
 
 
 @dataclass
@@ -56,26 +61,45 @@ def ordered_sources(
     Among tables of one kind the shorter comes first, as it is likelier to be a correction.
     """
     ranked = []
-    for path, reading in sorted(tables, key=lambda pair: pair[0]):
-        if reading.table is None:
-            continue
-        problems.warnings += [f"{path}: {warning}." for warning in reading.warnings]
-        if reading.payload:
-            problems.parts.append(pd.read_parquet(io.BytesIO(reading.payload)).assign(path=path))
-        key = next(k for k in ("record_id", "event_id", "station_id") if k in reading.table)
-        source = Source(path, reading.table, key)
+    for source, rank in _read_sources(tables, settings, problems):
         _drop_repeats(source, problems)
         _refuse_other_damping(source, measures.damping, problems)
         _drop_misordered_percentiles(source, problems)
+        path = source.path or ""
         preferred = [fnmatch(path, f"*/{name}") or fnmatch(path, name) for name in settings.prefer]
-        rank = ([*preferred, True].index(True), layouts()[reading.format].rank, len(source.table))
-        ranked.append((rank, source))
+        ranked.append((([*preferred, True].index(True), rank, len(source.table)), source))
     # Ties go by content, so that renaming a file changes nothing.
     ties = Counter(rank for rank, _ in ranked)
     ranked.sort(key=lambda pair: (pair[0], ties[pair[0]] > 1 and int(_hashes(pair[1].table).sum())))
     sources = [source for _, source in ranked]
     _settle_kind_of_spectra(sources, len(headers) > 0, settings, measures, problems)
     return [*sources, _checked_headers(headers, problems)]
+
+
+def _read_sources(
+    tables: Sequence[tuple[str, Reading]], settings: FlatfileSettings, problems: Problems
+) -> list[tuple[Source, int]]:
+    """Each table with what its name adds, and the rank of its kind."""
+    found, siblings = [], []
+    for path, reading in sorted(tables, key=lambda pair: pair[0]):
+        if reading.table is None:
+            continue
+        table, warnings = reading.table, reading.warnings
+        if layout := layouts().get(reading.format):
+            table, assumed = apply_name(table, layout, path, settings)
+            warnings = [*warnings, *assumed]
+        problems.warnings += [f"{path}: {warning}." for warning in warnings]
+        if reading.payload:
+            problems.parts.append(pd.read_parquet(io.BytesIO(reading.payload)).assign(path=path))
+        key = next(k for k in ("record_id", "event_id", "station_id") if k in table)
+        source = Source(path, table, key)
+        found.append((source, layout.rank if layout else _CATALOGUE_RANK))
+        if layout and "sensor_code" in layout.columns and key == "record_id":
+            siblings.append(source)
+    if siblings:
+        for source, table in zip(siblings, reconcile([s.table for s in siblings]), strict=True):
+            source.table = table
+    return found
 
 
 def _hashes(table: pd.DataFrame) -> pd.Series:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from husid.columns import METADATA
 from husid.errors import UsageError, suggest
@@ -33,6 +34,7 @@ _SPELLINGS = (
 )  # fmt: skip
 
 
+@lru_cache(maxsize=2**16)
 def header_key(header: str) -> str:
     """What is left of a header without its letter case, blanks and punctuation."""
     return re.sub(r"[\W_]+", "", header.casefold())

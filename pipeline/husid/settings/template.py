@@ -11,7 +11,7 @@ from husid.settings.reference import description_of, toml_value
 
 # The settings that a first run most often needs, with an example where there is no default.
 _OFFERED: dict[str, dict[str, object]] = {
-    "read": {"unit": "cm/s2", "dt": 0.01, "highpass": None, "lowpass": None},
+    "read": {"unit": "cm/s2", "dt": 0.01, "highpass": 0.1, "lowpass": 40.0},
     "flatfiles": {
         "columns": {"event_id": "Event", "mag": "Mw", "PGA_rotd50": "Peak"},
         "units": {"PGA": "cm/s2"},

@@ -1,7 +1,7 @@
 """A grid of cells to a table in Husid's names, types and units."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from husid.columns import METADATA, estimated_flag
+from husid.columns import METADATA, TECTONIC_REGIONS, estimated_flag
 from husid.errors import InputError, UsageError
 from husid.formats.tables.cells import Cells, Grid, trimmed
+from husid.formats.tables.file_names import NO_COMPONENT, labelled
 from husid.formats.tables.mapping import (
     OWN,
     Binding,
@@ -21,16 +22,21 @@ from husid.formats.tables.mapping import (
     our_column,
 )
 from husid.formats.tables.problems import Problems, at_rows, check_unit, physical
-from husid.formats.tables.spellings import MECHANISM_WORDS, iso_times, peer_times
-from husid.names import UNSTATED, column_name, split_column
+from husid.formats.tables.spellings import MECHANISM_WORDS, TECTONIC_WORDS, iso_times, peer_times
+from husid.names import UNSTATED, split_column
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.table_terms import LINKS, conversion, header_key, is_unit, unit_of_column
 
 ROW = "source_row"
 """The column that holds each record's row in its file."""
+FROM_HORIZONTALS: dict[str, Callable[[Any, Any], Any]] = {
+    "geomean": lambda h1, h2: np.sqrt(h1) * np.sqrt(h2),
+    "larger": np.maximum,
+}
+"""The components that follow from the two horizontals."""
 
 _EMPTY = r"nan|[-=]*"
-_CODES = ("network_code", "station_code", "location_code")
+_CODES = ("network_code", "station_code", "location_code", "sensor_code")
 _TEXT = (*_CODES, "rsn", *(name for name, kind in LINKS.items() if kind == "text"))
 
 
@@ -55,11 +61,12 @@ def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -
     layout, bindings, warnings = match_layout(grid.headers, settings)
     grid.problems.warnings += warnings
     numeric = [b.index_ for name in bindings if _kind(name) == "number" for b in bindings[name]]
+    settings = settings.model_copy(update={"missing": (*settings.missing, *layout.missing)})
     cells = Cells(grid, settings, [*numeric, *bare.values()] or range(len(grid.columns)))
     where = at_rows(grid.rows)
     columns: dict[str, Any] = {}
     for name, bound in bindings.items():
-        values, estimated = _combine(cells, name, bound, largest=name in layout.largest)
+        values, estimated = _combine(cells, name, bound, layout)
         if _kind(name) == "number":
             check_unit(name, values.to_numpy())
             values = pd.Series(physical(name, values.to_numpy(), where, grid.problems), copy=False)
@@ -133,7 +140,7 @@ def _lift_units(grid: Grid) -> None:
 
 
 def _combine(
-    cells: Cells, name: str, bound: Sequence[Binding], *, largest: bool
+    cells: Cells, name: str, bound: Sequence[Binding], layout: TableLayout
 ) -> tuple[pd.Series, pd.Series | None]:
     """One column from its sources, and where a substitute stood in if any source is one."""
     values = _read(cells, name, bound[0])
@@ -142,7 +149,9 @@ def _combine(
         more = _read(cells, name, binding)
         if binding.source.estimated:
             estimated |= values.isna() & more.notna()
-        values = np.fmax(values, more) if largest else values.fillna(more)
+        extreme = np.fmax if name in layout.largest else np.fmin
+        both = name in (*layout.largest, *layout.smallest)
+        values = extreme(values, more) if both else values.fillna(more)
     return values, estimated if any(binding.source.estimated for binding in bound) else None
 
 
@@ -150,7 +159,11 @@ def _read(cells: Cells, name: str, binding: Binding) -> pd.Series:
     index, source = binding
     if name in _CODES:
         # NA is a network, and NAN a station.
-        return trimmed(cells.grid.columns[index]).str.upper().str.strip(".").replace("", np.nan)
+        text = trimmed(cells.grid.columns[index])
+        if source.part:
+            # An empty part is known to be empty, as a blank location is.
+            return text.str.extract(source.part, expand=False).str.upper()
+        return text.str.upper().str.strip(".").replace(["", "-999"], np.nan)
     if _kind(name) != "number":
         text = cells.text(index)
         if source.codes:
@@ -160,7 +173,11 @@ def _read(cells: Cells, name: str, binding: Binding) -> pd.Series:
     if source.signed:
         values = np.abs(values)
     if source.when:
-        values = np.where(cells.text(index - 1).str.fullmatch(source.when, False), values, np.nan)
+        keys = [header_key(header) for header in cells.grid.headers]
+        other = cells.text(keys.index(header_key(source.beside)) if source.beside else index - 1)
+        values = np.where(other.str.fullmatch(source.when, False), values, np.nan)
+    if source.reciprocal:
+        values = 1 / np.where(values > 1e-9, values, np.nan)
     if source.unit and (wanted := unit_of_column(name)):
         try:
             values = values * conversion(source.unit, wanted)
@@ -202,6 +219,17 @@ def _tidy_text(
         problem = "not SS, NM, RV or U; your own codes go under [flatfiles.codes]"
         problems.add(where[bad], "mechanism", given[bad], problem)
         columns["mechanism"] = known.astype("str")
+    if "tectonic_region" in columns:
+        given = columns["tectonic_region"]
+        known = given.str.lower().str.replace(r"[\W_]", "", regex=True).map(TECTONIC_WORDS)
+        columns["tectonic_region"] = known.astype("str")
+        if len(others := given[known.isna()].dropna()):
+            columns["tectonic_region_given"] = given
+            problems.warnings.append(
+                f"{len(others):,} tectonic regions, such as {others.iloc[0]!r}, are not "
+                f"{', '.join(TECTONIC_REGIONS)}, and are kept only in tectonic_region_given; "
+                "your own codes go under [flatfiles.codes]"
+            )
     if "origin_year" in columns:
         parts = (columns.pop(f"origin_{part}", None) for part in ("month_day", "hour_minute"))
         columns["event_time"] = peer_times(columns.pop("origin_year"), *parts)
@@ -224,15 +252,14 @@ def _state_components(
     percentiles = columns.pop("rotd_percentile", pd.Series(dtype=float)).dropna().unique()
     if len(percentiles) > 1 or not set(percentiles) <= {0, 50, 100}:
         raise InputError("its RotD percentile is not 0, 50 or 100 throughout; split the table")
+    if layout.component_in_name:
+        return columns
     component = f"rotd{percentiles[0]:02.0f}" if len(percentiles) else settings.component
     if component is None:
         if bare and layout.format != OWN:
-            problems.warnings.append(
-                "it does not say which component its measures are; set flatfiles.component"
-            )
+            problems.warnings.append(NO_COMPONENT)
         return columns
-    names = {name: column_name(name, component) for name in bare}
-    return {names[n] if n in names and names[n] not in columns else n: columns[n] for n in columns}
+    return dict(zip(labelled(list(columns), component), columns.values(), strict=True))
 
 
 def _derived_components(columns: dict[str, Any]) -> dict[str, Any]:
@@ -241,8 +268,7 @@ def _derived_components(columns: dict[str, Any]) -> dict[str, Any]:
     for name, h1 in columns.items():
         im = name.removesuffix("_h1")
         if split_column(name) == (im, "h1") and (h2 := columns.get(f"{im}_h2")) is not None:
-            derived[f"{im}_geomean"] = np.sqrt(h1) * np.sqrt(h2)
-            derived[f"{im}_larger"] = np.maximum(h1, h2)
+            derived |= {f"{im}_{part}": of(h1, h2) for part, of in FROM_HORIZONTALS.items()}
     return {name: values for name, values in derived.items() if name not in columns}
 
 
@@ -254,6 +280,7 @@ def _passed_through(
     used = {b[0].index_ for b in bindings.values() if len(b) == 1 and not b[0].source.codes}
     if layout.format == OWN:
         used |= {binding.index_ for bound in bindings.values() for binding in bound}
+    used -= {b.index_ for bound in bindings.values() for b in bound if b.source.kept}
     names = {name.lower() for name in (*taken, ROW)}
     passed = {}
     for index, header in enumerate(cells.grid.headers):

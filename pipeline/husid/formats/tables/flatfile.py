@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from husid.formats.ids import record_id, station_id
 from husid.formats.reading import Reading
 from husid.formats.tables import delimited, search_results, workbook
 from husid.formats.tables.convert import ROW, Converted, convert
+from husid.formats.tables.file_names import NO_DAMPING
 from husid.formats.tables.mapping import known_headers, match_layout
 from husid.formats.tables.problems import at_rows
 from husid.names import split_column
@@ -98,7 +100,7 @@ def _is_report(headers: Sequence[str], settings: FlatfileSettings) -> bool:
 def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
     """The table with the ids that its provider's numbers and codes stand for, and its damping."""
     table, layout, problems, prefix = converted
-    made: dict[str, object] = {}
+    made: dict[str, Any] = {}
     if "record_id" in table:
         ids = ("" if layout.signature else settings.record_prefix) + table["record_id"]
         made["record_id"] = ids.str.replace(r"(?i)^RSN[ _-]?0*(\d+)$", r"RSN\1", regex=True)
@@ -112,17 +114,24 @@ def identify(converted: Converted, settings: FlatfileSettings) -> pd.DataFrame:
         codes = parts.astype("str").fillna("").to_numpy(object)
         stations = [station_id(*code[1:3]) if code[2] else None for code in codes]
         records = [record_id(*code) if code[0] and code[2] else None for code in codes]
-        made["station_id"] = pd.array(stations, "str")
-        made["record_id"] = pd.array(records, "str")
+        coded = pd.DataFrame(
+            {"station_id": stations, "record_id": records}, table.index, dtype="str"
+        )
+        # A provider's numbers come first, and its codes name the rows that have none.
+        if layout.exclusive and "record_id" in made:
+            coded = coded.where(made["record_id"].isna(), axis=0)
+        for name, ids in coded.items():
+            given = made.get(name, table.get(name)) if layout.exclusive else None
+            made[name] = ids if given is None else given.fillna(ids)
     if any(name.startswith("SA(") for name in table):
         if "damping_percent" in table and table["damping_percent"].dtype.kind == "f":
             made["damping"] = table["damping_percent"] / 100
         elif "damping" in table:
             made["damping"] = table["damping"].where(table["damping"] < 1, table["damping"] / 100)
-        elif layout.spectra:
+        elif layout.spectra and not layout.damping_in_name:
             made["damping"] = layout.damping or 0.05
             if layout.damping is None:
-                problems.warnings.append("it states no damping, so its spectra are taken as 5 %")
+                problems.warnings.append(NO_DAMPING)
         if layout.spectra:
             made["provider_sa"] = layout.spectra
     rest = table.drop(columns=[*made, "damping_percent"], errors="ignore")

@@ -14,6 +14,7 @@ from husid.errors import InputError
 from husid.formats.limits import MAX_FILE_BYTES, check_size
 from husid.formats.tables import delimited
 from husid.formats.tables.convert import ROW, Converted, convert
+from husid.formats.tables.file_names import apply_name
 from husid.formats.tables.flatfile import identify, read_table
 from husid.formats.tables.problems import summarise
 from husid.formats.tables.workbook import frame_grid
@@ -41,7 +42,7 @@ def load_table(
                 f"none of its first {delimited.HEADER_ROWS} rows is a header with Husid's column "
                 "names, such as event_id, mag, rrup and vs30"
             )
-        return _checked(converted, lambda warning: warn(f"{path}: {warning}."))
+        return _checked(converted, os.fspath(path), lambda warning: warn(f"{path}: {warning}."))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -52,7 +53,7 @@ def normalise(
     """The same for a DataFrame, whose rows are counted from 1 in messages."""
     if frame.empty:
         raise InputError("the table is empty")
-    return _checked(convert(frame_grid(frame), _SETTINGS, plain), warn)
+    return _checked(convert(frame_grid(frame), _SETTINGS, plain), "", warn)
 
 
 def _load(path: str) -> bytes:
@@ -69,15 +70,19 @@ def _load(path: str) -> bytes:
     return data
 
 
-def _checked(converted: Converted, warn: Callable[[str], object]) -> pd.DataFrame:
+def _checked(converted: Converted, path: str, warn: Callable[[str], object]) -> pd.DataFrame:
     table = identify(converted, _SETTINGS).drop(columns=ROW)
     if len(findings := converted.problems.frame()):
         raise InputError(" ".join([*summarise(findings, 3), "Correct or blank what is named."]))
     if not len(table):
         raise InputError("it has a header but no rows")
-    for warning in converted.problems.warnings:
+    table, assumed = apply_name(table, converted.layout, path, _SETTINGS)
+    for warning in (*converted.problems.warnings, *assumed):
         warn(warning)
-    if "provider_sa" in table and ((table["damping"] - _DAMPING).abs() > 1e-6).any():
+    # A release's flatfile says whose its spectra are, and has no damping.
+    if {"provider_sa", "damping"} <= set(table) and (
+        (table["damping"] - _DAMPING).abs() > 1e-6
+    ).any():
         warn("its spectra are not used, as their damping is not 5 %")
         table = table.drop(columns=[name for name in table if name.startswith("SA(")])
     return table

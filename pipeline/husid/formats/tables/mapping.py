@@ -2,16 +2,17 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from string import digits
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
 from husid.columns import METADATA, estimated_flag
 from husid.errors import InputError, suggest
-from husid.names import COMPONENTS, column_name, split_column
+from husid.names import COMPONENTS, UNSTATED, column_name, split_column
 from husid.package_data import data_files
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.table_terms import LINKS, header_key
@@ -23,15 +24,18 @@ _FLAGS = [estimated_flag(name) for name in METADATA]
 _OUR_NAMES = {header_key(name): name for name in (*METADATA, *LINKS, *_FLAGS)}
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]\s*([^\d\s()\[\].,][^()\[\]]*?)\s*[)\]]")
 _BRACKETED_COMPONENT = re.compile(rf"(?i)\s*[(\[]({'|'.join(COMPONENTS)})[)\]]")
-_PERIOD = r"(\d+(?:[._,p]\d+)?|\.\d+)"
+_PERIOD = r"(\d+(?:(?:[._,p]|pt)\d+)?|\.\d+)"
 
 
 @dataclass(frozen=True)
 class Source:
     """A header that a column may come from.
 
-    `codes` maps regular expressions to values. `signed` values lose their sign. A repeated header
-    is told by the one that it comes `after`, and counts only `when` that cell matches.
+    `codes` maps regular expressions to values, and `part` is one whose group is the value.
+    `signed` values lose their sign, and a `reciprocal` is a period that stands for a frequency.
+    A repeated header is told by the one that it comes `after`; a vague one counts only `beside`
+    one of some others. Either counts only `when` that other cell matches. A `kept` column also
+    passes through under its own name.
     """
 
     header: str
@@ -41,17 +45,23 @@ class Source:
     signed: bool = False
     after: str = ""
     when: str = ""
+    beside: str = ""
+    part: str = ""
+    reciprocal: bool = False
+    kept: bool = False
 
 
 @dataclass(frozen=True)
 class TableLayout:
     """A provider's table.
 
-    A column takes the first of its sources that has a value, or the `largest`. Each entry of the
-    `signature` lists headers, one of which must be present. `numbered` ids lose their leading
-    zeros, as a spreadsheet would make them. Where tables disagree, the lower `rank` wins.
-    `prefixes` gives the headers that mark a sister database with numbers of its own, by the prefix
-    that keeps its ids apart.
+    A column takes the first of its sources that has a value, or the `largest` or `smallest`. Each
+    entry of the `signature` lists headers, one of which must be present. An `exclusive`
+    signature decides alone: with it no other layout is tried, and without it the layout's headers
+    mean nothing. `numbered` ids lose their leading zeros, as a spreadsheet would make them. Where
+    tables disagree, the lower `rank` wins. `prefixes` gives the headers that mark a sister
+    database with numbers of its own, by the prefix that keeps its ids apart. `damping_in_name`
+    finds the damping's decimals in a file's name. `missing` adds to the codes for unknown.
     """
 
     format: str
@@ -63,6 +73,26 @@ class TableLayout:
     numbered: Sequence[str] = ()
     largest: Sequence[str] = ()
     prefixes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    smallest: Sequence[str] = ()
+    exclusive: bool = False
+    component_in_name: bool = False
+    usual_component: str = ""
+    damping_in_name: str = ""
+    missing: Sequence[float] = ()
+
+    def is_signed(self, keys: set[str]) -> bool:
+        """Whether headers with these keys hold the signature."""
+        return all(_any_of(need, keys) for need in self.signature)
+
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        """The keys of its headers, less those that mean nothing alone."""
+        sources = (source for sources in self.columns.values() for source in sources)
+        return frozenset(header_key(source.header) for source in sources if not source.beside)
+
+
+def _any_of(headers: str, keys: Collection[str]) -> bool:
+    return any(header_key(header) in keys for header in headers.split("|"))
 
 
 class Binding(NamedTuple):
@@ -77,30 +107,26 @@ Bindings = dict[str, list[Binding]]
 
 @cache
 def layouts() -> dict[str, TableLayout]:
-    """Every layout, by format."""
-    found = {}
-    for file in data_files("formats/tables/mappings", ".toml"):
+    """Every layout, by format. Files of one format add their columns together."""
+    found: dict[str, TableLayout] = {}
+    for file in sorted(data_files("formats/tables/mappings", ".toml"), key=lambda file: file.name):
         data = tomllib.loads(file.read_text(encoding="utf-8"))
-        components = data.pop("components", {})
+        components, common = data.pop("components", {}), {"kept": data.pop("kept", False)}
         data["columns"] = {
             name.replace("{component}", ours): [
-                Source(**{**source, "header": source["header"].replace("{component}", theirs)})
-                for source in sources
+                Source(**common | s | {"header": s["header"].replace("{component}", theirs)})
+                for s in sources
             ]
             for name, sources in data["columns"].items()
             for theirs, ours in (components if "{component}" in name else {"": ""}).items()
         }
+        for name, more in found[data["format"]].columns.items() if data["format"] in found else ():
+            data["columns"].setdefault(name, []).extend(more)
         found[data["format"]] = TableLayout(**data)
     return found
 
 
-@cache
-def _provider_keys() -> frozenset[str]:
-    columns = (sources for layout in layouts().values() for sources in layout.columns.values())
-    return frozenset(header_key(source.header) for sources in columns for source in sources)
-
-
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**16)
 def our_column(header: str) -> tuple[str, str] | None:
     """The column that a header names in Husid's own terms, and the unit that it states.
 
@@ -122,12 +148,15 @@ def our_column(header: str) -> tuple[str, str] | None:
 
 def known_headers(cells: Sequence[str], settings: FlatfileSettings) -> int:
     """How many of a row's cells are headers that some layout knows."""
-    mapped = {header_key(header) for header in settings.columns.values()}
-    return sum(
-        (key := header_key(cell)) in _provider_keys() or key in mapped or bool(our_column(cell))
-        for cell in set(cells)
-        if len(cell) < 200 and not cell[:1].isdigit()
-    )
+    keys = {c: header_key(c) for c in set(cells) if 0 < len(c) < 200 and not c[:1].isdigit()}
+    if not keys:
+        return 0
+    present = set(keys.values())
+    known = present & set(map(header_key, settings.columns.values()))
+    for layout in layouts().values():
+        if not layout.exclusive or layout.is_signed(present):
+            known |= present & layout.keys
+    return sum(key in known or bool(our_column(cell)) for cell, key in keys.items())
 
 
 def match_layout(
@@ -135,10 +164,10 @@ def match_layout(
 ) -> tuple[TableLayout, Bindings, list[str]]:
     """The layout that explains the most headers, its bindings, and warnings."""
     keys = {header_key(header) for header in headers}
+    signed = [layout for layout in layouts().values() if layout.is_signed(keys)]
     candidates = [
         (layout, _bind(headers, layout.columns))
-        for layout in layouts().values()
-        if all(keys & set(map(header_key, need.split("|"))) for need in layout.signature)
+        for layout in [layout for layout in signed if layout.exclusive] or signed
     ]
     ours = sum(bool(our_column(header)) for header in headers)
     layout, bindings = max(
@@ -155,7 +184,10 @@ def match_layout(
     warnings += sorted(set(strays.values()))
     taken = {binding.index_ for bound in mapped.values() for binding in bound}
     bindings = {name: b for name, b in bindings.items() if b[0].index_ not in taken} | mapped
-    bindings |= _bind_our_names(headers, bindings)
+    added = _bind_our_names(headers, bindings)
+    # A provider's own header, such as gmprocess's FAS(1.0), does not promise Husid's unit.
+    bare = {name for name in added if layout.exclusive and split_column(name) == (name, UNSTATED)}
+    bindings |= {name: bound for name, bound in added.items() if name not in bare}
     if layout.format == OWN and (mapped or not settings.columns):
         mapped = bindings
     return layout, bindings | _as_set(mapped, settings), warnings
@@ -188,34 +220,58 @@ def _repeats(key: str, header: str) -> bool:
 
 def _bind(headers: Sequence[str], columns: Mapping[str, Sequence[Source]]) -> Bindings:
     keys = [header_key(header) for header in headers]
+    places = defaultdict(list)
+    for index, key in enumerate(keys):
+        places[key].append(index)
     bindings: Bindings = {}
     for name, sources in columns.items():
-        for source in sources:
-            if "{period}" in name:
-                continue
-            wanted, before = header_key(source.header), header_key(source.after)
-            for index, key in enumerate(keys):
-                follows = index > 0 and keys[index - 1] == before and _repeats(key, source.header)
-                if follows if before else key == wanted:
-                    bindings.setdefault(name, []).append(Binding(index, source))
+        for source in () if "{period}" in name else sources:
+            found = places.get(header_key(source.after or source.header), [])
+            if source.after:
+                following = (at + 1 for at in found if at + 1 < len(keys))
+                found = [at for at in following if _repeats(keys[at], source.header)]
+            if found and (not source.beside or _any_of(source.beside, places)):
+                bindings.setdefault(name, []).extend(Binding(index, source) for index in found)
     taken = {binding.index_ for bound in bindings.values() for binding in bound}
     for name, sources in columns.items():
+        # One spectrum comes from one family of headers, as two may be of different kinds.
         for source in sources if "{period}" in name else ():
-            for index, period in _periods(headers, source.header):
+            periods = list(_periods(headers, source.header))
+            for index, period in periods:
                 if index not in taken and (parts := split_column(name.format(period=period))):
                     bindings.setdefault(column_name(*parts), []).append(Binding(index, source))
+            if periods:
+                break
     return bindings
 
 
-def _periods(headers: Sequence[str], template: str) -> Iterator[tuple[int, str]]:
-    def squeezed(text: str) -> str:
-        joined = re.sub(r"(?<=\d)\s+(?=\d)", "_", text.lower())
-        return re.sub(r"[\s\"']+|(?<!\d)[_-]|[_-](?!\d)", "", joined)
+@lru_cache(maxsize=2**16)
+def _squeezed(text: str) -> str:
+    joined = re.sub(r"(?<=\d)\s+(?=\d)", "_", text.lower())
+    return re.sub(r"[\s\"']+|(?<!\d)[_-]|[_-](?!\d)", "", joined)
 
-    pattern = _PERIOD.join(re.escape(squeezed(part)) for part in template.split("{period}"))
+
+def _periods(headers: Sequence[str], template: str) -> Iterator[tuple[int, str]]:
+    parts = re.split("{period}|{frequency}", template)
+    pattern = re.compile(_PERIOD.join(re.escape(_squeezed(part)) for part in parts))
     for index, header in enumerate(headers):
-        if match := re.fullmatch(pattern, squeezed(header)):
-            yield index, re.sub("[_,p]", ".", match[1])
+        if match := pattern.fullmatch(_squeezed(header)):
+            number = re.sub("pt|[_,p]", ".", match[1])
+            yield index, period_of(number) if "{frequency}" in template else number
+
+
+def period_of(frequency: str) -> str:
+    """The period that a rounded frequency stands for.
+
+    >>> [period_of(hertz) for hertz in ("33.3333", "0.1333", "0.6667", "4", "3")]
+    ['0.03', '7.5', '1.5', '0.25', '0.333333']
+    """
+    if not 1e-6 < (hertz := float(frequency)) < 1e6:
+        return "0"
+    rounding = min(0.51 * 10.0 ** -len(frequency.partition(".")[2]), 0.005 * hertz)
+    shortest = (f"{1 / hertz:.{figures}g}" for figures in (1, 2))
+    period = next((p for p in shortest if abs(1 / float(p) - hertz) <= rounding), f"{1 / hertz:g}")
+    return str(float(period))
 
 
 def _bind_settings(
@@ -259,7 +315,8 @@ def _as_set(bindings: Bindings, settings: FlatfileSettings) -> Bindings:
         unit = next((settings.units[key] for key in names if key in settings.units), "")
         codes = {re.escape(code): value for code, value in settings.codes.get(name, {}).items()}
         # A code that the settings do not list stands for itself.
-        return replace(source, unit=source.unit or unit, codes=codes and codes | {".+": "="})
+        translated = codes | {".+": "="} if codes else source.codes
+        return replace(source, unit=source.unit or unit, codes=translated)
 
     return {
         name: [Binding(index, adjusted(name, source)) for index, source in bound]

@@ -1,4 +1,4 @@
-"""The ways in which tables spell mechanisms and times."""
+"""The ways in which tables spell mechanisms, tectonic settings and times."""
 
 import re
 from datetime import datetime
@@ -14,6 +14,16 @@ _MECHANISMS = {
 }
 MECHANISM_WORDS = {word: code for code, words in _MECHANISMS.items() for word in words.split()}
 """Lower-case names of mechanisms, less their punctuation. Oblique slip joins its dip-slip kind."""
+
+_TECTONIC = {
+    "crustal": "crustal crust shallowcrustal activecrust activecrustal activeshallowcrust asc",
+    "interface": "interface subductioninterface interplate megathrust",
+    "slab": "slab inslab intraslab subductionslab subductioninslab subductionintraslab",
+    "stable": "stable stablecontinental stablecontinentalcrust stableshallowcrust craton cratonic",
+    "volcanic": "volcanic",
+}
+TECTONIC_WORDS = {word: code for code, words in _TECTONIC.items() for word in words.split()}
+"""The same for tectonic settings, OpenQuake's names among them."""
 
 _CLOCK = r"(?:[T ]+(\d\d?):(\d\d)(?::(\d\d))?.*)?"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
