@@ -19,7 +19,8 @@ def export(
     ] = None,
     version: Annotated[str | None, typer.Option(help="The release; by default the latest.")] = None,
     model: Annotated[
-        list[str] | None, typer.Option(help="Only this model (openquake, logic-tree); repeatable.")
+        list[str] | None,
+        typer.Option(help="Only this model (openquake, logic-tree, figures); repeatable."),
     ] = None,
     im: Annotated[
         list[str] | None, typer.Option(help="Only this measure (those and egsim); repeatable.")
@@ -28,6 +29,9 @@ def export(
         str | None, typer.Option(help="The component for egsim; by default rotd50.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files in --out.")] = False,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="A CSV of scenarios for the figure of medians.")
+    ] = None,
 ) -> None:
     """Write a release as CSV or NetCDF, for eGSIM or OpenQuake, or as figures for a paper.
 
@@ -41,7 +45,14 @@ def export(
 
     release = open_release(folder, version)
     done = targets.export(
-        release, to, out, models=model or (), ims=im or (), component=component, overwrite=overwrite
+        release,
+        to,
+        out,
+        models=model or (),
+        ims=im or (),
+        component=component,
+        overwrite=overwrite,
+        scenarios=scenarios,
     )
     for note in done.notes:
         warn(note)

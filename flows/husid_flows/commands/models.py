@@ -28,6 +28,7 @@ def models(
             "citation": model.citation,
             "measures": model.measures,
             "component": model.component,
+            "tectonic_region": model.tectonic_region,
             "predictors": model.predictors,
             "optional": model.optional,
             "ranges": dict(model.ranges),
@@ -49,7 +50,7 @@ def models(
             limits = (
                 f"{name} {low:g} to {high:g}" for name, (low, high) in entry["ranges"].items()
             )
-            say(f"  range     {', '.join(limits)}")
+            say(f"  range     {entry['tectonic_region']}; {', '.join(limits)}")
         else:
             differs = "" if _measures(entry) == _measures(paper) else f": {_measures(entry)}"
             say(f"  variant   {entry['name']}{differs}")
@@ -57,6 +58,7 @@ def models(
         say(f"No published model predicts {wanted}.")
     if wanted is None:
         say(f"\nCorrelations of residuals: {', '.join(CORRELATIONS)}")
+        say("Any other model: openquake:<Class> of hazardlib, or columns:<name> of your table")
 
 
 def _measures(entry: dict[str, Any]) -> str:

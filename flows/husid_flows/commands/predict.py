@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from husid.errors import HusidError, UsageError
+from husid.errors import HusidError, UsageError, writing
 from husid_flows.terminal import AsJson, print_json, print_table, warn
 
 _SHOWN = ("median", "p16", "p84", "unit", "tau", "phi", "sigma", "scale", "in_range")
@@ -18,7 +18,11 @@ def _option(description: str) -> Any:
 
 def predict(
     model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="A name from `husid models`, or a fit's JSON.")
+        str,
+        typer.Argument(
+            metavar="MODEL",
+            help="A name from `husid models`, a fit's JSON, openquake:<Class> or columns:<name>.",
+        ),
     ],
     im: Annotated[
         str | None, _option("The measure, such as RSD575 or 'SA(1.0)'; a fit needs none.")
@@ -43,7 +47,9 @@ def predict(
     geomatrix: Annotated[str | None, _option("Third letter of the Geomatrix class.")] = None,
     z1pt0: Annotated[float | None, _option("Depth to 1.0 km/s, in metres.")] = None,
     z2pt5: Annotated[float | None, _option("Depth to 2.5 km/s, in km.")] = None,
-    region: Annotated[str | None, _option("global, japan, italy, china or stable.")] = None,
+    region: Annotated[
+        str | None, _option("global, japan, italy, china, turkey, taiwan or stable.")
+    ] = None,
     given: Annotated[str | None, _option("Condition on this measure's epsilon.")] = None,
     epsilon: Annotated[float | None, _option("That epsilon.")] = None,
     correlation: Annotated[
@@ -51,6 +57,9 @@ def predict(
     ] = None,
     out: Annotated[Path | None, _option("Write the results and their inputs as CSV.")] = None,
     as_json: AsJson = False,
+    openquake_python: Annotated[
+        str | None, _option("The Python that has OpenQuake, for an openquake: model.")
+    ] = None,
 ) -> None:
     """Predict a measure with a published or fitted model. Missing predictors are estimated.
 
@@ -66,10 +75,11 @@ def predict(
     from husid.models.registry import get_model
     from husid.publish.csv_out import write_csv
 
-    chosen = get_model(model)
+    table = None if scenarios is None else load_table(scenarios, warn)
+    columns = [] if table is None else list(table.columns)
+    chosen = get_model(model, columns=columns, openquake_python=openquake_python)
     if im is None and not chosen.in_sample:
         raise UsageError(f"Give --im: {chosen.name} predicts {', '.join(chosen.measures)}.")
-    table = None if scenarios is None else load_table(scenarios, warn)
     if out and scenarios and out.exists() and out.samefile(scenarios):
         raise UsageError(f"{out} is the table that is read. Give --out another name.")
     found = distribution(
@@ -78,7 +88,6 @@ def predict(
         table,
         given=given,
         correlation=_name_or_number(correlation),
-        region=region,
         epsilon=epsilon,
         **{name: value for name, value in options.items() if name in METADATA},
     )
@@ -87,12 +96,14 @@ def predict(
     if found["median"].isna().all():
         raise HusidError(f"{chosen.name} gives no prediction here.")
     if out:
-        write_csv(found, out)
+        with writing(out):
+            write_csv(found, out)
     rows = found.astype(object).where(found.notna(), None).to_dict("records")
     if as_json:
         print_json([row | {"estimated": row["estimated"].split()} for row in rows])
     elif not out:
-        varying = [name for name in found if name in METADATA and found[name].nunique() > 1]
+        labels = {*METADATA, *columns} - {*_SHOWN, *_SHOWN_IF_THERE, "estimated"}
+        varying = [name for name in found if name in labels and found[name].nunique() > 1]
         header = [*varying, *_SHOWN, *(name for name in _SHOWN_IF_THERE if name in found)]
         print_table(header, ([_cell(row[name]) for name in header] for row in rows))
 

@@ -164,7 +164,7 @@ def _observed(
     """The measure's values, with NaN for those that cannot be used."""
     values = numbers(table, column_name(im, component))[rows]
     values[~np.isfinite(values) | (values < 0)] = np.nan
-    if parse_measure(im).family == "SA" and np.isfinite(values).any():
+    if parse_measure(im).family in ("SA", "FAS", "EAS") and np.isfinite(values).any():
         unknown = np.isnan(numbers(table, "lowest_usable_freq")[rows]) & np.isfinite(values)
         if unknown.any():
             fate = "kept" if settings.unknown_usable_period == "keep" else "left out"
@@ -173,5 +173,5 @@ def _observed(
         if settings.unknown_usable_period == "drop":
             values[unknown] = np.nan
         if np.isnan(values).all():
-            notes.append("no record is usable at so long a period")
+            notes.append("it lies outside the usable frequencies of every record")
     return values

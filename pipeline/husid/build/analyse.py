@@ -28,6 +28,7 @@ from husid.array_types import Codes
 from husid.columns import METADATA, estimated_flag
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Fit
+from husid.models.forms import self_contained
 from husid.models.inputs import mechanisms, numbers
 from husid.models.registry import get_model, published_model
 from husid.names import column_name, parse_measure, sort_measures
@@ -93,6 +94,7 @@ def analyse(
     `spectra` says how the table's SA was computed; by default, as the published models define it.
     """
     check_settings(settings)
+    fits = [self_contained(fit) for fit in fits]
     table = with_intervals(table, settings.ims)
     rows, notes = _analysed_rows(table)
     plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
@@ -160,6 +162,7 @@ def outlying(
     spectra: MeasureSettings | None = None,
 ) -> pd.Series:
     """By record id, why the rule excludes a record: its farthest finding against the references."""
+    fits = [self_contained(fit) for fit in fits]
     table = with_intervals(table, settings.ims)
     rows, _ = _analysed_rows(table)
     tasks = make_plan(table, rows, fits, settings, spectra or MeasureSettings()).tasks

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Literal
 
 import numpy as np
@@ -99,7 +100,8 @@ class Model(ABC):
     `predictors` must be columns of a scenario table; `optional` ones are used where present.
     `measures` lists families (SA) or whole names (DB(0.05)). A `component` of h1 stands for
     either single horizontal. A model that reads the mechanism takes an unknown one as strike-slip,
-    unless it `allows_unknown_mechanism`.
+    unless it `allows_unknown_mechanism`. A `tectonic_region` of None declares none. `assumed` says
+    what stands in for an optional input that is blank.
     """
 
     name: str
@@ -111,6 +113,8 @@ class Model(ABC):
     ranges: Mapping[str, tuple[float, float]]
     in_sample: bool = False
     allows_unknown_mechanism: bool = False
+    tectonic_region: str | None = "crustal"
+    assumed: Mapping[str, str] = MappingProxyType({})
 
     def supports(self, im: str) -> bool:
         """Whether the model predicts this measure."""

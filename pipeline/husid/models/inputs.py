@@ -42,11 +42,19 @@ def measured(scenarios: pd.DataFrame, name: str) -> Floats:
 
 
 def beyond_usable_period(table: pd.DataFrame, im: str) -> Flags:
-    """Where `im` is an SA at a period longer than 1 / `lowest_usable_freq`."""
-    family, period = parse_measure(im)
-    if family != "SA" or not period:
+    """Where `im` is an SA, FAS or EAS outside a record's usable frequencies."""
+    family, argument = parse_measure(im)
+    if family not in ("SA", "FAS", "EAS") or not argument:
         return np.zeros(len(table), dtype=bool)
-    return numbers(table, "lowest_usable_freq") * period > 1 + 1e-9
+    frequency, highest = argument, numbers(table, "highest_usable_freq")
+    if family == "SA":
+        frequency = 1 / argument
+    else:
+        # A stiff oscillator follows the ground whatever the low-pass; a Fourier amplitude does not.
+        highest = np.where(np.isnan(highest), numbers(table, "lowpass") / 1.25, highest)
+    low = numbers(table, "lowest_usable_freq") > frequency * (1 + 1e-9)
+    outside: Flags = low | ((highest > 0) & (highest < frequency * (1 - 1e-9)))
+    return outside
 
 
 def mechanism_codes(scenarios: pd.DataFrame) -> NDArray[np.intp]:

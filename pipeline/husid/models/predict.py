@@ -1,5 +1,6 @@
 """A model's distribution of one measure, for scenarios that may lack some predictors."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from husid.array_types import Floats
 from husid.errors import UsageError, suggest
-from husid.models.base import Model, Prediction
+from husid.models.base import Flags, Model, Prediction
 from husid.models.correlations import require_correlation
 from husid.models.inputs import (
     ROCK_VS30,
@@ -18,7 +19,8 @@ from husid.models.inputs import (
     taken_as_strike_slip,
     unknown_mechanism,
 )
-from husid.models.registry import ModelLike, get_model, in_region, regional_variants
+from husid.models.regions import region_named, stated_tectonic_regions
+from husid.models.registry import ModelLike, by_region, get_model, in_region, regional_variants
 from husid.models.scenarios import complete_scenarios, gather_scenarios
 from husid.names import parse_measure, unit_of
 
@@ -32,13 +34,14 @@ def predict(
     *,
     given: str | None = None,
     correlation: str | float | None = None,
+    openquake_python: str | None = None,
     **predictors: Any,
 ) -> pd.DataFrame:
     """A row a scenario: median, p16, p84, unit, tau, phi, sigma, scale, in_range and the inputs.
 
     Predictors are columns of `scenarios`, or keywords with a value or a sequence; so are `region`
     and `epsilon`. Those that the model needs and that can be estimated are, and `estimated` names
-    them. `attrs["notes"]` has what a user should know.
+    them. Every column of `scenarios` comes through. `attrs["notes"]` has what a user should know.
 
     With `given`, the distribution is conditional on that measure lying `epsilon` deviations above
     its median. `correlation` is a published model's name or a number.
@@ -49,11 +52,11 @@ def predict(
     0  6.0    4.37   0.50      True
     1  7.0    7.30   0.48      True
     """
-    model, im = get_model(model), str(parse_measure(im))
+    columns = [*(() if scenarios is None else scenarios.columns), *predictors]
+    model = get_model(model, columns=columns, openquake_python=openquake_python)
+    im = str(parse_measure(im))
     require_measure(model, im)
-    table = complete_scenarios(model, gather_scenarios(model, scenarios, predictors))
-    if table.empty:
-        raise UsageError("There are no scenarios. Give a table with at least one row.")
+    table = scenarios_for(model, scenarios, predictors)
     if (given and "epsilon" not in table) or (not given and predictors.get("epsilon") is not None):
         raise UsageError("Conditioning needs both the given measure and its epsilon.")
     rho = None if given is None else _correlation(model, im, str(parse_measure(given)), correlation)
@@ -61,21 +64,44 @@ def predict(
         raise UsageError("A correlation is only used with a given measure and its epsilon.")
 
     index, table = table.index, table.reset_index(drop=True)
-    regions = table.get("region", pd.Series("global", table.index)).fillna("global").astype(str)
-    if not regional_variants(model) and predictors.get("region") is None:
-        regions = pd.Series("global", table.index)
-    parts = [
-        _distribution(in_region(model, region), im, rows, rho)
-        for region, rows in table.groupby(regions)
-    ]
-    result = pd.concat(parts).sort_index()
+    result = _distribution(by_region(model), im, table, rho)
     inputs = ["record_id", *model.predictors, *model.optional, "region"]
     inputs += ["epsilon"] if given else []
-    result = result.join(table[[name for name in dict.fromkeys(inputs) if name in table]])
-    flags = np.array([is_estimated(table, name) for name in model.predictors]).T
-    result["estimated"] = [" ".join(np.array(model.predictors)[row]) for row in flags]
-    result.attrs["notes"] = _notes(model, table, result, predictors.get("region"))
+    inputs += [] if scenarios is None else list(scenarios.columns)
+    carried = table[[name for name in dict.fromkeys(inputs) if name in table]]
+    result = result.join(carried.rename(columns=_free_names(carried, [*result, "estimated"])))
+    flags = np.array([is_estimated(table, name) for name in model.predictors], dtype=bool)
+    names = np.array(model.predictors, dtype=str)
+    result["estimated"] = [" ".join(names[row]) for row in flags.reshape(-1, len(table)).T]
+    notes = scenario_notes(model, table, result["median"].notna().to_numpy())
+    if predictors.get("region") is not None and not regional_variants(model):
+        notes.append(f"The region has no effect on {model.name}.")
+    result.attrs["notes"] = notes
     return result.set_axis(index)
+
+
+def scenarios_for(
+    model: Model, scenarios: pd.DataFrame | None, predictors: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The scenarios, checked, with all that the model needs."""
+    table = complete_scenarios(model, gather_scenarios(model, scenarios, predictors))
+    if table.empty:
+        raise UsageError("There are no scenarios. Give a table with at least one row.")
+    if predictors.get("region") is not None:
+        # A table's regions are the provider's, but one that is asked for must exist.
+        for region in table["region"].dropna().unique():
+            in_region(model, str(region))
+    return table
+
+
+def _free_names(carried: pd.DataFrame, taken: list[str]) -> dict[str, str]:
+    """Other names for the scenarios' columns that are called as a result is."""
+    names = {}
+    for name in carried.columns.intersection(taken):
+        names[name] = f"scenario_{name}"
+        while names[name] in carried:
+            names[name] = f"scenario_{names[name]}"
+    return names
 
 
 def require_measure(model: Model, im: str) -> None:
@@ -140,13 +166,15 @@ def _distribution(model: Model, im: str, table: pd.DataFrame, rho: float | None)
     return pd.DataFrame(columns, index=table.index)
 
 
-def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: object) -> list[str]:
+def scenario_notes(model: Model, table: pd.DataFrame, made: Flags) -> list[str]:
+    """What was assumed of the scenarios, and where the model does not suit them."""
     notes, inputs = [], (*model.predictors, *model.optional)
     if estimated := [name for name in model.predictors if is_estimated(table, name).any()]:
         values = [f"{name} = {table[name].iloc[0]:.4g}" for name in estimated]
         shown = ", ".join(values if len(table) == 1 else estimated)
         notes.append(f"Estimated where not given (Kaklamanos et al. 2011): {shown}.")
-    made, guessed = result["median"].notna(), taken_as_strike_slip(model, table)
+    guessed, inside = taken_as_strike_slip(model, table), by_region(model).in_range(table)
+    settings, own = stated_tectonic_regions(table), model.tectonic_region
     concerns = {
         "With no mechanism or rake, strike-slip is assumed": guessed,
         "The mechanism is taken as unknown": (
@@ -158,15 +186,24 @@ def _notes(model: Model, table: pd.DataFrame, result: pd.DataFrame, region: obje
         "Rjb exceeds Rrup, which no rupture allows": (
             numbers(table, "rjb") > numbers(table, "rrup") + _ROUNDING_KM
         ),
-        f"Outside the range of {model.name}{_limits(model, table)}": made & ~result["in_range"],
+        f"Outside the range of {model.name}{_limits(model, table)}": made & ~inside,
+        f"{model.name} is for {own} earthquakes, and the tectonic region is another": (
+            (settings != "") & (settings != own) & (own is not None)
+        ),
         f"No prediction: an input ({', '.join(inputs)}) is missing, or no value is positive": ~made,
     }
+    for name, assumption in model.assumed.items():
+        blank = table[name].isna().to_numpy() if name in table else np.ones(len(table), bool)
+        concerns[f"With no {name}, {assumption}"] = blank
     for text, where in concerns.items():
         share = f" ({where.sum():,} of {len(table):,} scenarios)" if len(table) > 1 else ""
         if where.any():
             notes.append(f"{text}{share}.")
-    if region is not None and not regional_variants(model):
-        notes.append(f"The region has no effect on {model.name}.")
+    if (variants := regional_variants(model)) and "region" in table:
+        named = map(str, table["region"].dropna().unique())
+        if others := [name for name in named if region_named(name) not in ("global", *variants)]:
+            listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
+            notes.append(f"{model.name} has no terms for these regions: {listed}.")
     return notes
 
 

@@ -25,7 +25,7 @@ from husid.fitting.result import Fit
 from husid.models.form import Columns, Form, Job, Values, usable_records
 from husid.models.lognormal import Equation, fit_equation, lognormal_model, report
 
-_RESERVED = ("tau", "phi", "phi_s2s", "phi_ss", "sigma", "range_km")
+_RESERVED = ("tau", "phi", "phi_s2s", "phi_ss", "sigma", "range_km", "nugget")
 
 
 @dataclass(frozen=True)

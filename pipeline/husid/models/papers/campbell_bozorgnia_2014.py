@@ -1,8 +1,5 @@
 """Campbell & Bozorgnia (2014) for PGA, PGV and SA, and their CAV and Arias model of 2019."""
 
-from bisect import bisect_left
-from collections.abc import Callable
-from functools import lru_cache
 from types import MappingProxyType
 from typing import Literal, NamedTuple
 
@@ -10,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from husid.array_types import Floats
-from husid.models.base import Flags, Model, Prediction, lognormal
+from husid.models.base import Flags
 from husid.models.inputs import by_mechanism, measured, mechanism_codes, numbers
 from husid.models.papers.coefficients import Row, read_coefficients
+from husid.models.spectral import Evaluate, SpectralModel
 from husid.names import parse_measure
 from husid.units import G
 
@@ -34,13 +32,12 @@ class _Source(NamedTuple):
     across: Floats
 
 
-class CampbellBozorgnia2014(Model):
+class CampbellBozorgnia2014(SpectralModel):
     """An unknown mechanism is taken as strike-slip, and an unknown Z2.5 follows from Vs30."""
 
     name = "campbell-bozorgnia-2014"
     citation = "Campbell & Bozorgnia (2014)"
-    measures: tuple[str, ...] = ("PGA", "PGV", "SA")
-    component = "rotd50"
+    table = "campbell_bozorgnia_2014"
     predictors = ("mag", "rrup", "rjb", "rx", "dip", "width", "ztor", "hypo_depth", "vs30")
     optional = ("mechanism", "rake", "z2pt5")
     ranges = MappingProxyType(
@@ -58,19 +55,12 @@ class CampbellBozorgnia2014(Model):
     def __init__(self, region: Region = "global") -> None:
         self.region = region
 
-    def supports(self, im: str) -> bool:
-        family, period = parse_measure(im)
-        return family in self.measures and (period is None or 0.01 <= period <= 10)
-
     def in_range(self, scenarios: pd.DataFrame) -> Flags:
         below_limit = by_mechanism(mechanism_codes(scenarios), {"RV": 0.5, "NM": 1.0})
         return super().in_range(scenarios) & ~(numbers(scenarios, "mag") > 8.5 - below_limit)
 
-    def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:
-        return self.bind(scenarios)(im)
-
-    def bind(self, scenarios: pd.DataFrame) -> Callable[[str], Prediction]:
-        table = read_coefficients("campbell_bozorgnia_2014")
+    def tabulated(self, scenarios: pd.DataFrame) -> Evaluate:
+        table = read_coefficients(self.table)
         source, vs30 = _source(scenarios), numbers(scenarios, "vs30")
         # The usual estimate of Z2.5 is Californian, and far too deep for Japan.
         z2pt5 = (measured if self.region == "japan" else numbers)(scenarios, "z2pt5")
@@ -81,20 +71,16 @@ class CampbellBozorgnia2014(Model):
         rock_pga = np.exp(pga_source + self._site(pga, rock, self._usual_z2pt5(rock), np.zeros(1)))
         ln_pga = pga_source + self._site(pga, vs30, z2pt5, rock_pga)
 
-        @lru_cache(maxsize=2)  # the two rows that a run of periods lies between
-        def tabulated(name: str) -> Floats:
+        def evaluate(name: str) -> tuple[Floats, Floats, Floats]:
             c, period = table[name], parse_measure(name).argument
             ln_y = self._source_and_path(c, source) + self._site(c, vs30, z2pt5, rock_pga)
             if period is not None and period < 0.25:
                 ln_y = np.maximum(ln_y, ln_pga)
-            return np.array([ln_y, *_deviations(c, pga, source.mag, site_slope(c, vs30, rock_pga))])
+            if name == "CAV":
+                ln_y -= np.log(G)
+            return ln_y, *_deviations(c, pga, source.mag, site_slope(c, vs30, rock_pga))
 
-        def predict(im: str) -> Prediction:
-            parts = [weight * tabulated(name) for name, weight in _weights(im).items()]
-            mean, tau, phi = np.sum(parts, axis=0)
-            return lognormal(mean - np.log(G) if im == "CAV" else mean, tau, phi)
-
-        return predict
+        return evaluate
 
     def _usual_z2pt5(self, vs30: Floats) -> Floats:
         level, slope = (5.359, 1.102) if self.region == "japan" else (7.089, 1.144)
@@ -192,16 +178,3 @@ def _deviations(c: Row, pga: Row, mag: Floats, slope: Floats) -> tuple[Floats, F
     own, rock = (np.sqrt(mixed(row, "phi") ** 2 - row["phi_af"] ** 2) for row in (c, pga))
     tau = np.sqrt(carried(mixed(c, "tau"), mixed(pga, "tau")))
     return tau, np.sqrt(carried(own, rock) + c["phi_af"] ** 2)
-
-
-def _weights(im: str) -> dict[str, float]:
-    """The table's rows that make up a measure: linear in ln T between tabulated periods."""
-    table = read_coefficients("campbell_bozorgnia_2014")
-    period = parse_measure(im).argument
-    if im in table or period is None:
-        return {im: 1.0}
-    periods = [known for name in table if (known := parse_measure(name).argument)]
-    upper = bisect_left(periods, period)
-    low, high = periods[upper - 1 : upper + 1]
-    weight = float(np.log(period / low) / np.log(high / low))
-    return {f"SA({low})": 1 - weight, f"SA({high})": weight}

@@ -64,6 +64,12 @@ def fill_missing(table: pd.DataFrame, azimuth: float | Floats = FOOTWALL) -> pd.
     return pd.DataFrame(filled, index=table.index)
 
 
+def along_strike(table: pd.DataFrame) -> Floats:
+    """Ry0, the distance off the rupture's end: what Rjb leaves after its part across strike."""
+    rjb, rx, dip, width = (numbers(table, name) for name in ("rjb", "rx", "dip", "width"))
+    return _leg(rjb, _across_strike(rx, dip, width, np.zeros(len(table)))[0])
+
+
 def z1pt0_from_vs30(vs30: Floats) -> Floats:
     """Depth to 1.0 km/s in metres, after Abrahamson & Silva (2008); eq. 3."""
     soft = 6.745 - 1.35 * np.log(np.maximum(vs30, 180) / 180)

@@ -18,6 +18,7 @@ class Request:
     ims: tuple[str, ...] = ()
     component: str | None = None
     notes: list[str] = field(default_factory=list)
+    scenarios: Path | None = None
 
     @property
     def origin(self) -> str:

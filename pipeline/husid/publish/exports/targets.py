@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from husid.errors import UsageError, suggest
+from husid.errors import UsageError, suggest, writing
 from husid.ingest.files import OUTPUT_MARKER
 from husid.names import parse_component, parse_measure
 from husid.publish.exports.request import Request
@@ -24,7 +24,7 @@ TARGETS = {
     "matrices": (),
     "logic-tree": ("model", "im"),
     "openquake": ("model", "im"),
-    "figures": (),
+    "figures": ("model", "im", "scenarios"),
 }
 
 
@@ -45,6 +45,7 @@ def export(
     ims: Sequence[str] = (),
     component: str | None = None,
     overwrite: bool = False,
+    scenarios: str | os.PathLike[str] | None = None,
 ) -> Exported:
     """Write a release for another tool, by default into OUT/exports/<version>/<target>.
 
@@ -54,7 +55,8 @@ def export(
     target = target.strip().lower()
     if target not in TARGETS:
         raise UsageError(f"Unknown export target {target!r}. {suggest(target, TARGETS)}")
-    for choice, value in {"model": models, "im": ims, "component": component}.items():
+    choices = {"model": models, "im": ims, "component": component, "scenarios": scenarios}
+    for choice, value in choices.items():
         if value and choice not in TARGETS[target]:
             raise UsageError(f"--{choice} has no effect on the {target} export. Leave it out.")
     ims = [str(parse_measure(im)) for im in ims]
@@ -68,8 +70,9 @@ def export(
     near = next(path for path in (destination, *destination.absolute().parents) if path.exists())
     if not near.is_dir():
         raise UsageError(f"{near} is a file. Give a folder for --out.")
-    with TemporaryDirectory(dir=near, prefix=".export-") as staging:
+    with writing(destination), TemporaryDirectory(dir=near, prefix=".export-") as staging:
         request = Request(release, Path(staging), tuple(models), tuple(ims), component)
+        request.scenarios = Path(scenarios) if scenarios else None
         write(request)
         files = sorted(path.name for path in request.folder.iterdir())
         for name in files if folder and not overwrite else ():
