@@ -26,7 +26,7 @@ def test_gain_and_phase_are_those_of_two_butterworth_passes(frequency):
 
 
 def test_pads_move_the_start_and_end_the_drift():
-    trace, samples = filtered(motion(npts=3000) + 0.01)
+    trace, samples = filtered(motion(npts=3000) + 0.01, highpass=0.1)
     assert trace.header["window"][0] - trace.start == pytest.approx(30)
     assert trace.metadata["highpass"] == 0.1
     displacement = cumulative_trapezoid(cumulative_trapezoid(samples, dx=DT), dx=DT)

@@ -15,6 +15,7 @@ from husid.parallel import Mapper, serial
 from husid.processing import automatic
 from husid.processing.finish import Done, Job, finish
 from husid.records import Samples, Trace
+from husid.selection.records import overruled
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import key_of
@@ -45,6 +46,7 @@ def process(
     table, layouts, notes = finish(
         catalogue.table, catalogue.layouts, settings.flatfiles.usable_factor, work.run
     )
+    table = overruled(table, settings.selection.overrule)
     ingested = replace(
         ingested,
         places=ingested.places | work.places,

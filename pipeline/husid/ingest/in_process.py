@@ -18,7 +18,9 @@ from husid.ingest.files import FileEntry, find_files, load_bytes
 from husid.ingest.reader import read_bytes
 from husid.measures.record import measure_columns, measure_record
 from husid.names import split_column
-from husid.records import Record
+from husid.processing.automatic import process
+from husid.processing.finish import Done, Job, finish
+from husid.records import Record, Samples
 from husid.settings.load import load_settings
 from husid.settings.measures import MeasureSettings
 from husid.settings.root import Settings
@@ -134,9 +136,15 @@ def read_records(sources: Sequence[str], settings: Settings) -> tuple[list[Recor
         for reading in file.readings
         for trace, values in zip(reading.traces, reading.samples, strict=True)
     }
-    table = catalogue.table.set_index("record_id")
+
+    def run(jobs: list[Job]) -> list[Done]:
+        return [_process(job, samples) for job in jobs]
+
+    factor = settings.flatfiles.usable_factor
+    table, layouts, notes = finish(catalogue.table, catalogue.layouts, factor, run)
+    table = table.set_index("record_id")
     described = table.loc[
-        [layout.record_id for layout in catalogue.layouts],
+        [layout.record_id for layout in layouts],
         [name for name in table if not split_column(name)],
     ]
     records = [
@@ -146,10 +154,20 @@ def read_records(sources: Sequence[str], settings: Settings) -> tuple[list[Recor
             layout.span,
             {slot: samples[trace.digest] for slot, trace in layout.traces.items()},
             {name: value for name, value in row.items() if pd.notna(value)},
+            raw=layout.raw,
+            raw_samples={slot: samples[trace.digest] for slot, trace in layout.raw.items()},
         )
-        for layout, row in zip(catalogue.layouts, described.to_dict("records"), strict=True)
+        for layout, row in zip(layouts, described.to_dict("records"), strict=True)
     ]
-    return records, [*refusals, *catalogue.notes]
+    return records, [*refusals, *catalogue.notes, *notes]
+
+
+def _process(job: Job, samples: dict[str, Samples]) -> Done:
+    """Process a raw record, and add what comes of it to the samples by digest."""
+    raw = {slot: samples[trace.digest] for slot, trace in job.traces.items()}
+    done = process(job.traces, raw, job.earthquake)
+    samples |= {each.trace.digest: each.samples for each in done.values()}
+    return {slot: (each.trace, each.shift) for slot, each in done.items()}
 
 
 def measure_records(records: Sequence[Record], settings: MeasureSettings) -> pd.DataFrame:
@@ -157,5 +175,6 @@ def measure_records(records: Sequence[Record], settings: MeasureSettings) -> pd.
     columns = measure_columns(settings)
     values = np.array([measure_record(record, record.samples, settings) for record in records])
     metadata = pd.DataFrame([{"record_id": r.record_id, **r.metadata} for r in records])
-    metadata = metadata[[name for name in metadata if not split_column(name)]]
+    names = dict.fromkeys([*metadata, "flags", "poor_quality"])
+    metadata = metadata.reindex(columns=[name for name in names if not split_column(name)])
     return pd.concat([metadata, pd.DataFrame(values, columns=columns)], axis=1)

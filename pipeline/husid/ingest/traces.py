@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,16 @@ from husid.errors import InputError
 from husid.formats.limits import MAX_PEAK_G, check_samples
 from husid.formats.reading import Dependency, Reading
 from husid.formats.waveforms.channel import Channel
-from husid.processing.chain import apply_inventory, band_pass
-from husid.records import Trace, digest_of
+from husid.formats.waveforms.direction import direction_of
+from husid.measures.motion import Motion
+from husid.processing.automatic import picking_envelope
+from husid.processing.chain import band_pass
+from husid.processing.corners import LOWEST_CORNER, highest_corner, pad_of
+from husid.processing.judge import judge_whole
+from husid.processing.provided import contradictions, provided_motion
+from husid.processing.response import apply_inventory
+from husid.processing.windows import find_windows
+from husid.records import Samples, Trace, digest_of
 from husid.settings.read import ReadOptions
 from husid.units import ACCELERATION_IN_G
 
@@ -33,8 +42,10 @@ def add_trace(
     low, high = _checked_range(channel)
     peak = max(-low, high)
     dt = _fill_in(channel, options)
+    findings = []
     if channel.seed_id:
-        apply_inventory(channel, [channel.inventory] if channel.inventory else inventories, options)
+        xml = [channel.inventory] if channel.inventory else inventories
+        findings = apply_inventory(channel, xml, options)
         peak = float(np.abs(channel.values).max())
     if channel.unit not in ACCELERATION_IN_G:
         raise InputError(f"{channel.unit!r} is not a unit of acceleration; give the acceleration")
@@ -50,26 +61,58 @@ def add_trace(
     if channel.start is not None:
         channel.origin["window"] = [channel.start, channel.start + (channel.values.size - 1) * dt]
     filtered = options.process is not False if version == "raw" else not version and options.process
-    if filtered:
-        band_pass(channel, dt, options)
-    elif low * high > 0 and not channel.seed_id:
+    if not filtered and low * high > 0 and not channel.seed_id:
         reading.warnings.append("its samples never change sign: it has an offset, or is no motion")
-    values = channel.values if to_g == 1 else np.multiply(channel.values, to_g, dtype=np.float64)
-    samples = np.ascontiguousarray(values, dtype=np.float32)
+    header: dict[str, Any] = dict(channel.origin)
+    provided: dict[str, Any] = {}
+    vertical = bool(channel.origin.get("vertical", direction_of(channel.label).vertical))
+    samples = _in_g(channel, to_g)
+    if not filtered:
+        provided = provided_motion(channel, acceleration := samples.astype(np.float64), dt)
+        motion = Motion(acceleration, dt, provided)
+        reading.warnings += contradictions(channel, motion, provided)
+        header["checks"] = judge_whole(motion, vertical=vertical)
+    elif options.highpass:
+        recorded = samples.astype(np.float64)
+        band_pass(channel, dt, options)
+        samples = _in_g(channel, to_g)
+        motion = Motion(samples.astype(np.float64), dt)
+        header["checks"] = judge_whole(motion, vertical=vertical, recorded=recorded)
+        corners = {name: channel.metadata[name] for name in ("highpass", "lowpass")}
+        header["choices"] = corners | {"corners_from": "settings"}
+    else:
+        channel.values = channel.values - channel.values.mean(dtype=np.float64)
+        samples = _in_g(channel, to_g)
+        header |= _for_processing(samples, dt, channel.start, options)
+    header["checks"]["findings"] += [list(finding) for finding in findings]
     metadata = {name: value for name, value in channel.metadata.items() if _is_known(value)}
     metadata["processing"] = "husid" if filtered else version or "unstated"
-    trace = Trace(
-        digest_of(samples, dt),
-        samples.size,
-        dt,
-        channel.label,
-        channel.azimuth,
-        channel.start,
-        dict(channel.origin),
-        metadata,
-    )
-    reading.traces.append(trace)
+    about = channel.label, channel.azimuth, channel.start, header, metadata, provided
+    reading.traces.append(Trace(digest_of(samples, dt), samples.size, dt, *about))
     reading.samples.append(samples)
+
+
+def _in_g(channel: Channel, to_g: float) -> Samples:
+    values = channel.values if to_g == 1 else np.multiply(channel.values, to_g, dtype=np.float64)
+    return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def _for_processing(
+    samples: Samples, dt: float, start: float | None, options: ReadOptions
+) -> dict[str, Any]:
+    """The header of a raw trace that is processed later, with its record's other components."""
+    lowest = min(LOWEST_CORNER, highest_corner(options.lowpass, dt) / 2)
+    check_samples(samples.size + 2 * pad_of(lowest, options.order, dt))
+    header: dict[str, Any] = {
+        "recipe": {"lowpass": options.lowpass, "order": options.order, "taper": options.taper},
+        "checks": {"findings": []},
+    }
+    if start is not None:
+        # It tells which of a catalogue's earthquakes the record is of.
+        envelope = picking_envelope(samples, dt)
+        if onset := find_windows(envelope).onset:
+            header["onset"] = start + onset * envelope.step
+    return header
 
 
 def depend(reading: Reading, dependency: Dependency) -> None:

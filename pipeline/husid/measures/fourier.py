@@ -13,8 +13,6 @@ from husid.measures.motion import UNROTATED, Method, Motion
 from husid.names import Measure
 from husid.settings.measures import MeasureSettings
 
-_LOBES = 3
-"""Lobes of the window that are kept on each side. The rest holds 0.015 % of its weight."""
 _CYCLES, _LENGTHS = 200, 4
 """A record is padded to so many cycles of a decade's lowest frequency, and times its own length."""
 _MOST_PADDED = 2**21
@@ -26,26 +24,25 @@ def amplitudes(samples: Floats, dt: float, nfft: int) -> Floats:
     return found
 
 
-def smoothed(
-    spectrum: Floats, dt: float, frequencies: Sequence[float], b: float, lobes: int = _LOBES
-) -> Floats:
+def smoothed(spectrum: Floats, dt: float, frequencies: Sequence[float], b: float) -> Floats:
     """The mean about each frequency fc with weights (sin x / x)⁴, where x = b log10(f / fc).
 
-    It is NaN above the Nyquist frequency, and where the window holds no frequency of the DFT.
+    The window ends at its first zeros, as is usual. The mean is NaN above the Nyquist frequency,
+    and where the window holds no frequency of the DFT.
 
     >>> smoothed(np.full(513, 3.0), 0.01, (1.0, 10.0, 60.0), 20).round(9).tolist()
     [3.0, 3.0, nan]
     """
-    windows = _windows(len(spectrum), dt, tuple(frequencies), b, lobes)
+    windows = _windows(len(spectrum), dt, tuple(frequencies), b)
     return np.array([w @ spectrum[at : at + len(w)] if len(w) else np.nan for at, w in windows])
 
 
 @lru_cache(maxsize=24)
 def _windows(
-    size: int, dt: float, frequencies: tuple[float, ...], b: float, lobes: int
+    size: int, dt: float, frequencies: tuple[float, ...], b: float
 ) -> list[tuple[int, Any]]:
     """The first index and the weights of each frequency's window."""
-    reach, windows = 10 ** (lobes * math.pi / b), []
+    reach, windows = 10 ** (math.pi / b), []
     for frequency in frequencies:
         centre = frequency * dt * 2 * (size - 1)
         first, last = math.ceil(centre / reach), min(math.floor(centre * reach), size - 1)

@@ -13,9 +13,9 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.processing import corners, judge
-from husid.processing.chain import highest_corner, pad_of
+from husid.processing.checks import noisy
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.corners import Spectra
+from husid.processing.corners import LONGEST_TAPER, Spectra, highest_corner, pad_of
 from husid.processing.windows import (
     Earthquake,
     Envelope,
@@ -30,13 +30,13 @@ METHOD_VERSION = 1
 
 _LEAD_S = 2.0
 """What is kept before the onset, besides the taper."""
-_LONGEST_TAPER = 0.05
 _PICKING_BAND = (0.2, 20.0)
-_NARROWEST = 3.0
-"""The least ratio of the corners of a band that is of any use."""
+_MARGIN = 1.25
+_SHORT_WINDOW_HZ = 0.25
 _RAISE, _MOST_RAISE = 1.25, 4.0
-_SETTLED = 0.5
-"""The most that the ground may be displaced at the end of the signal, as a share of PGD."""
+_BASELINE_POWER = 1.5
+_SETTLED = 0.35
+"""The most that the ground may be displaced before and after the signal, as a share of PGD."""
 
 
 class Processed(NamedTuple):
@@ -102,7 +102,7 @@ def cut(trace: Trace, samples: Samples, noise: float, start: float, end: float, 
     if stop - first < 2:  # It does not cover the other components' shaking.
         before, first, stop = 0, 0, trace.npts
     values = samples.astype(float)
-    longest = round(_LONGEST_TAPER * (stop - first))
+    longest = round(LONGEST_TAPER * (stop - first))
     usual = min(round(ramp / trace.dt), longest)
     # A cut through the coda needs a gentler taper than a record that has come to rest.
     signal = corners.taper(values[first:stop], usual, usual if stop == trace.npts else longest)
@@ -145,14 +145,14 @@ def process(
         order = trace.header["recipe"]["order"]
         pad = pad_of(lowest, recipe["order"], dt)
         values = _filtered(own.signal, dt, band, order, pad)
-        ratio = _signal_to_noise(own, values, band, order)
+        ratio = _signal_to_noise(own, band.highpass, order)
         recorded = own.recorded - own.recorded.mean()
         first = offsets[slot] + own.first * dt
         subject = Subject(recorded, dt, envelope, windows, ratio, True, first)
         findings = [Finding(*each) for each in trace.header["checks"]["findings"]]
         findings += [*band.findings, *judge.findings_of(subject, vertical=slot == "v")]
-        if slot == "v":  # Its P wave aside, it is weak by nature, and no study rests on its noise.
-            findings = [each for each in findings if each.flag not in ("noisy", "drift")]
+        if slot == "v":  # It is weak by nature, and its own corners see to its noise.
+            findings = [each for each in findings if each.flag != "noisy"]
         choices = {name: round(time, 3) for name, time in times.items()}
         choices |= {"highpass": band.highpass, "lowpass": band.lowpass}
         header = {
@@ -177,18 +177,19 @@ def _choose(cuts: list[Cut], mag: float | None) -> Band:
     highest = min(highest_corner(given, own.trace.dt) for own in cuts)
     usual = corners.corner_by_magnitude(mag)
     by_magnitude = "default" if mag is None else "magnitude"
-    spectra = [own.spectra for own in cuts]
     band = Band(usual, highest, by_magnitude)
+    spectra = [own.spectra for own in cuts]
     if (resolved := max(each.resolved for each in spectra)) < math.inf:
         clear = [corners.clear_band(each, highest) or (math.inf, 0.0) for each in spectra]
         low, high = max(each[0] for each in clear), min(each[1] for each in clear)
-        if high < _NARROWEST * low:
-            detail = f"no band of any width is {corners.LEAST_RATIO:g} times the noise"
-            band = band._replace(findings=(Finding("noisy", True, detail),))
-        elif low < min(resolved, usual) and mag is not None:
-            band = Band(min(resolved, usual), high, by_magnitude)
-        else:
-            band = Band(low, high, "noise")
+        band = band._replace(findings=tuple(filter(None, [noisy.check_band(low, high, highest)])))
+        if high >= noisy.NARROWEST * low:
+            # The corners stand outside the clear band, which the filters then leave nearly whole.
+            low, high = low / _MARGIN, min(high * _MARGIN, highest)
+            # What the noise window is too short to show is left to the magnitude.
+            blind = min(resolved, usual)
+            basis = by_magnitude if low < blind and resolved > _SHORT_WINDOW_HZ else "noise"
+            band = Band(max(low, blind), high, basis, band.findings)
     lowpass = highest if given else band.lowpass
     highpass = max(
         band.highpass, *(corners.lowest_corner(len(c.signal) * c.trace.dt) for c in cuts)
@@ -204,17 +205,26 @@ def _settled(cuts: list[Cut], band: Band, usual: float) -> Band:
 
     Tilt and other errors that come with the shaking are not in the noise before it.
     """
-    limit = min(_MOST_RAISE * usual, band.lowpass / _NARROWEST)
-    trial = band
-    while not all(_comes_to_rest(own, trial.highpass) for own in cuts):
-        if trial.highpass * _RAISE > limit:
-            return band
-        trial = trial._replace(highpass=trial.highpass * _RAISE, basis="displacement")
-    return trial
+    limit = min(_MOST_RAISE * usual, band.lowpass / noisy.NARROWEST)
+    corner, peaks = band.highpass, []
+    while True:
+        found = [_displacement(own, corner) for own in cuts]
+        peaks.append(max(peak for peak, _ in found))
+        raised = band._replace(highpass=corner, basis="displacement") if peaks[1:] else band
+        if all(outside <= _SETTLED * peak for peak, outside in found):
+            return raised
+        if corner * _RAISE > limit:
+            break
+        corner *= _RAISE
+    # Waves that outlast the record never settle, but only a baseline's error shrinks this fast.
+    if peaks[-1] >= peaks[0] * (band.highpass / corner) ** _BASELINE_POWER:
+        return band
+    finding = Finding("drift", False, "no high-pass corner brings the displacement to rest")
+    return raised._replace(findings=(*band.findings, finding))
 
 
-def _comes_to_rest(own: Cut, highpass: float) -> bool:
-    """Whether displacement is small at both ends of the signal, beside that in between."""
+def _displacement(own: Cut, highpass: float) -> tuple[float, float]:
+    """The peak of displacement, and its peak before and after the signal, on one scale."""
     dt, order = own.trace.dt, own.trace.header["recipe"]["order"]
     # Displacement holds nothing above a few hertz, and means over blocks spare a long transform.
     size = max(1, min(int(0.05 / dt), len(own.signal) // 16))
@@ -223,7 +233,7 @@ def _comes_to_rest(own: Cut, highpass: float) -> bool:
     f = np.fft.rfftfreq(nfft, size * dt)[1:]
     spectrum = np.fft.rfft(coarse, nfft)[1:] * _gain(f, highpass, math.inf, order) / f**2
     displacement = np.abs(np.fft.irfft(np.concatenate([[0], spectrum]), nfft))
-    return bool(displacement[len(coarse) :].max() <= _SETTLED * displacement.max())
+    return float(displacement.max()), float(displacement[len(coarse) :].max())
 
 
 def _gain(frequencies: Floats, highpass: float, lowpass: float, order: int) -> Floats:
@@ -244,15 +254,25 @@ def _filtered(samples: Floats, dt: float, band: Band, order: int, pad: int) -> F
     return values
 
 
-def _signal_to_noise(own: Cut, filtered: Floats, band: Band, order: int) -> float | None:
-    """Root mean square of the signal window over that of the noise window, both in the band."""
+def _signal_to_noise(own: Cut, highpass: float, order: int) -> float | None:
+    """Root mean square of the signal window over that of the noise window.
+
+    It is taken up to the usual low-pass corner, since a lower one hides noise at the cost of
+    whatever signal was under it.
+    """
     if len(own.noise) < 4:
         return None
-    ends = len(own.noise) // 10
-    spectrum = np.abs(np.fft.rfft(corners.taper(own.noise, ends, ends)))
-    spectrum *= _gain(np.fft.rfftfreq(len(own.noise), own.trace.dt), *band[:2], order)
-    noise = 2 * (spectrum @ spectrum) / (0.875 * len(own.noise) ** 2)
-    return math.sqrt(filtered @ filtered / len(own.signal) / noise) if noise else None
+    dt, ends = own.trace.dt, len(own.noise) // 10
+    lowpass = highest_corner(own.trace.header["recipe"]["lowpass"], dt)
+
+    def power(samples: Floats) -> float:
+        nfft = 1 << math.ceil(math.log2(len(samples)))
+        spectrum = np.abs(np.fft.rfft(samples, nfft))
+        spectrum *= _gain(np.fft.rfftfreq(nfft, dt), highpass, lowpass, order)
+        return float(spectrum @ spectrum) / (nfft * len(samples))
+
+    noise = power(corners.taper(own.noise, ends, ends)) / corners.TAPERED_POWER
+    return math.sqrt(power(own.signal) / noise) if noise else None
 
 
 def _rounded(corner: float) -> float:

@@ -11,11 +11,17 @@ from husid.measures.fourier import amplitudes, smoothed
 LEAST_RATIO = 3.0
 LOWEST_CORNER = 0.04
 """In Hz. It leaves SA usable up to 20 s, the longest of PEER's periods."""
+NYQUIST_SHARE = 0.8
+LONGEST_TAPER = 0.05
+"""As a share of a record's length."""
+TAPERED_POWER = 0.875
+"""What cosine tapers over a tenth of each end leave of the power of noise."""
+_HIGHEST_CORNER = 40.0
 FREQUENCIES = np.geomspace(0.02, 100, 75)
 _BANDWIDTH = 20.0
 _CYCLES = 2.0
 """Cycles that a window must hold to tell anything of a frequency."""
-_BY_MAGNITUDE = ((3.0, 4.0, 5.0, 6.0, 7.0), (0.5, 0.3, 0.2, 0.1, 0.05))
+_BY_MAGNITUDE = ((3.0, 4.0, 5.0, 6.0, 7.0, 8.0), (0.5, 0.3, 0.2, 0.15, 0.1, 0.05))
 
 
 class Spectra(NamedTuple):
@@ -42,13 +48,15 @@ def spectra_of(signal: Floats, noise: Floats, dt: float) -> Spectra:
     nfft = 1 << math.ceil(math.log2(max(len(signal), len(noise), 4 / FREQUENCIES[0] / dt)))
 
     def spectrum(samples: Floats) -> Floats:
-        return smoothed(amplitudes(samples, dt, nfft), dt, FREQUENCIES.tolist(), _BANDWIDTH, 1)
+        return smoothed(amplitudes(samples, dt, nfft), dt, FREQUENCIES.tolist(), _BANDWIDTH)
 
     if len(noise) < 4:
         return Spectra(spectrum(signal), np.full(len(FREQUENCIES), np.nan), math.inf)
     ends = len(noise) // 10
-    # Stationary noise gains amplitude as the root of its length; the tapers take an eighth of that.
-    found = spectrum(taper(noise, ends, ends)) * math.sqrt(len(signal) / (0.875 * len(noise)))
+    # Stationary noise gains amplitude as the root of its length.
+    found = spectrum(taper(noise, ends, ends)) * math.sqrt(
+        len(signal) / (TAPERED_POWER * len(noise))
+    )
     resolved = _CYCLES / (len(noise) * dt)
     below = resolved > FREQUENCIES
     edge = np.interp(resolved, FREQUENCIES, found)
@@ -78,7 +86,7 @@ def clear_band(spectra: Spectra, highest: float) -> tuple[float, float] | None:
 def corner_by_magnitude(mag: float | None) -> float:
     """A high-pass corner that suits most records of a magnitude; 0.1 Hz for an unknown one.
 
-    >>> [corner_by_magnitude(mag) for mag in (2.0, 4.5, 7.8, None)]
+    >>> [corner_by_magnitude(mag) for mag in (2.0, 4.5, 8.2, None)]
     [0.5, 0.25, 0.05, 0.1]
     """
     return 0.1 if mag is None else round(float(np.interp(mag, *_BY_MAGNITUDE)), 3)
@@ -87,3 +95,13 @@ def corner_by_magnitude(mag: float | None) -> float:
 def lowest_corner(seconds: float) -> float:
     """The lowest high-pass corner that a signal of this length can bear."""
     return max(LOWEST_CORNER, _CYCLES / seconds)
+
+
+def highest_corner(lowpass: float | None, dt: float) -> float:
+    """The given low-pass corner or else 40 Hz, and at most 80 % of the Nyquist frequency."""
+    return min(lowpass or _HIGHEST_CORNER, NYQUIST_SHARE * 0.5 / dt)
+
+
+def pad_of(highpass: float, order: int, dt: float) -> int:
+    """Zeros for each end: 1.5 x order / corner seconds in all (Converse & Brady 1992)."""
+    return math.ceil(0.75 * order / highpass / dt)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from husid.columns import METADATA, estimated_flag
+from husid.notes import Alert
 from husid.processing.judge import verdict
 from husid.processing.windows import Earthquake
 from husid.records import Layout, Span, Trace
@@ -133,11 +134,10 @@ def _with_columns(table: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
 def _notes(found: pd.DataFrame) -> list[str]:
     found = found.reindex(columns=["record_id", "flags", "poor_quality", "corners_from"])
     notes = []
-    for unfit, outcome in ((True, "are unfit"), (False, "are flagged, but fit")):
-        these = found[found["flags"].notna() & (found["poor_quality"] == unfit)]
-        if len(these):
-            named = _some(these["record_id"] + " (" + these["flags"].str.replace(";", ", ") + ")")
-            notes.append(f"Records that {outcome}: {named}. See flag_details, and `husid plot`.")
+    if len(unfit := found[found["poor_quality"].eq(True)]):
+        named = _some(unfit["record_id"] + " (" + unfit["flags"].str.replace(";", ", ") + ")")
+        advice = "The column flag_details says why, and `husid plot` draws a record."
+        notes.append(Alert(f"The checks find unfit: {named}. {advice}"))
     for basis, how in (
         ("magnitude", "was chosen by magnitude"),
         ("default", "is a default, as their magnitude is not known"),

@@ -82,6 +82,8 @@ def verdict(traces: Mapping[str, Trace], mag: float | None = None) -> dict[str, 
     A bad vertical is flagged, and spares the horizontals.
     """
     checks = {slot: t.header["checks"] for slot, t in traces.items() if "checks" in t.header}
+    if not checks:
+        return {}
     found = [(slot, Finding(*each)) for slot, own in checks.items() for each in own["findings"]]
     found += dead_channel.compare({slot: own["strength"] for slot, own in checks.items()})
     judged = [slot for slot in checks if slot != "v"] or list(checks)

@@ -15,15 +15,17 @@ import numpy as np
 from husid.array_types import Floats
 
 STEP_S = 0.25
-SHORTEST_NOISE_S = 2.0
+SHORTEST_NOISE_S, SURE_NOISE_S = 2.0, 8.0
+_FAINT = 1e-4
 _SMOOTHING_S = 2.0
 _LONGEST_NOISE_S = 120.0
 _ABOVE_NOISE = 3.0
 _BURST = 9.0
 """Rise above the level before it that makes a new burst of shaking."""
-_LULL_DURING, _LULL_UNKNOWN, _LULL_AFTER = 0.001, 0.005, 0.04
-"""Share of the peak that shaking must fall to before a burst counts as another earthquake's:
-while this one can still be going on, with no magnitude to tell, and once it must be over."""
+_LULL = 0.01
+"""Share of the peak that shaking must fall to before a burst counts as another earthquake's."""
+_LULL_BY_AGE = ((0.3, 0.7, 1.0, 1.5), (0.001, 0.015, 0.03, 0.08))
+"""The same where the magnitude is known, by the share that has passed of `Earthquake.lasts`."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,13 @@ class Earthquake(NamedTuple):
             return None
         return self.origin + self.distance / 8 - 2
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether even a slow P wave had arrived well before the first sample."""
+        if self.origin is None or self.distance is None:
+            return False
+        return self.origin + self.distance / 6 < -5
+
 
 class Windows(NamedTuple):
     """Blocks of an envelope: noise is `noise` up to `onset`, and signal from there up to `end`.
@@ -151,10 +160,12 @@ def _around(
     calm = np.flatnonzero(before[: start + 1] <= loud)
     onset = int(calm[-1]) if calm.size and fast[peak] > loud else 0
     noise = _noise_start(envelope, fast, onset, loud)
-    if noise == onset and onset < envelope.blocks(2 * SHORTEST_NOISE_S):
+    # A short or overdue calm may be the P wave's coda, unless it is too faint to matter.
+    doubtful = onset < envelope.blocks(SURE_NOISE_S) or (due == 0 and earthquake.is_overdue)
+    if doubtful and (noise == onset or loud > _FAINT * _ABOVE_NOISE * fast[peak]):
         noise = onset = 0
 
-    earlier = _lull(envelope.level[onset : peak + 1][::-1], fast[onset : peak + 1][::-1], None, 0)
+    earlier = _lull(envelope.level[onset : peak + 1][::-1], fast[onset : peak + 1][::-1], _LULL, 0)
     # A P wave is a burst too, but a far weaker one than its S wave.
     if earlier and envelope.level[onset : peak - earlier].max() > 0.1 * envelope.level[peak]:
         known = due is not None and due <= onset + envelope.blocks(_SMOOTHING_S)
@@ -167,8 +178,10 @@ def _around(
         faded = np.flatnonzero(envelope.smooth(envelope.power, 5)[peak:] <= 1.5 * floor)
         faded = faded[faded >= envelope.blocks(5)]
         end = peak + int(faded[0]) if faded.size else end
-    over = earthquake.lasts and onset + envelope.blocks(earthquake.lasts) - peak
-    later = _lull(envelope.level[peak:end], fast[peak:end], over, loud)
+    deep: Any = _LULL
+    if lasts := earthquake.lasts:
+        deep = np.interp((np.arange(peak, end) - onset) * envelope.step / lasts, *_LULL_BY_AGE)
+    later = _lull(envelope.level[peak:end], fast[peak:end], deep, loud)
     return Windows(noise, onset, peak, peak + later if later else end, due is not None)
 
 
@@ -181,12 +194,9 @@ def _noise_start(envelope: Envelope, fast: Floats, onset: int, loud: float) -> i
     return noise if onset - noise >= envelope.blocks(SHORTEST_NOISE_S) else onset
 
 
-def _lull(level: Floats, fast: Floats, over: float | None, loud: float) -> int:
+def _lull(level: Floats, fast: Floats, deep: Any, loud: float) -> int:
     """The last quiet block before a new burst, counted from the peak; 0 if there is none."""
     least = np.minimum.accumulate(fast)
-    deep: Any = _LULL_UNKNOWN
-    if over is not None:
-        deep = np.where(np.arange(len(level)) < over, _LULL_DURING, _LULL_AFTER)
     fallen = np.minimum.accumulate(level) <= deep * level[0]
     rises = np.flatnonzero(fallen & (fast > _BURST * least) & (fast > loud))
     if not rises.size:

@@ -71,6 +71,8 @@ def judge_column(name: str, rule: ColumnRule, table: pd.DataFrame, selected: Mas
     blank = column.isna().to_numpy()
     failed = (~passed | (estimated & (rule.estimated == "exclude"))) & ~blank
     details = f"{name} is " + shown(column[failed])
+    if name == "poor_quality" and "flag_details" in table:
+        details += (": " + table["flag_details"][failed].astype("str")).fillna("")
     return Verdict(failed, blank, details.mask(estimated[failed], details + " (estimated)"))
 
 

@@ -47,15 +47,24 @@ def judge_span(rule: SpanRule, table: pd.DataFrame, selected: Mask) -> Verdict:
 
 
 def judge_co_located(rule: CoLocatedRule, table: pd.DataFrame, selected: Mask) -> Verdict:
-    """Of an event's records at one place, keep the shallowest, then the busiest station's."""
+    """Of an event's records at one place, keep the soundest, then the shallowest.
+
+    Between equals, the busier station's stays.
+    """
     lat, lon = (np.radians(required(table, name).to_numpy()) for name in ("sta_lat", "sta_lon"))
     events = pd.factorize(required(table, "event_id"))[0]
     blank = np.isnan(lat + lon) | (events < 0)
-    known = table.reindex(columns=["record_id", "station_id", "sensor_depth"])
+    known = table.reindex(
+        columns=["record_id", "station_id", "sensor_depth", "poor_quality", "flags"]
+    )
+    known["poor_quality"] = known["poor_quality"].to_numpy(float, na_value=np.nan) == 1
+    known["flags"] = known["flags"].notna()
     known["sensor_depth"] = known["sensor_depth"].fillna(0)
     known["idleness"] = -_counts(known["station_id"], selected)
     ranked = known.reset_index(drop=True)[selected & ~blank]
-    order = ranked.sort_values(["sensor_depth", "idleness", "record_id"]).index.to_numpy()
+    order = ranked.sort_values(
+        ["poor_quality", "flags", "sensor_depth", "idleness", "record_id"]
+    ).index.to_numpy()
     lat, lon = lat[order], lon[order]
     # A fourth coordinate sets the events further apart than any two stations.
     points = EARTH_RADIUS_KM * np.column_stack(

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from husid.array_types import Mask
+from husid.errors import suggest
 from husid.names import COMPONENTS, UNSTATED, column_name, split_column
+from husid.notes import Alert
 from husid.selection.outcome import Check, NotApplied, RuleOutcome
-from husid.selection.records import NOISE_PAIRS
+from husid.selection.records import NOISE_PAIRS, PARDONED, overruled
 from husid.selection.rules import checks_of
 from husid.settings.selection import SelectionSettings
 
@@ -42,6 +44,9 @@ def select(table: pd.DataFrame, settings: SelectionSettings) -> Selection:
     still selected, and repeat until none fails, since each exclusion lowers the other counts.
     """
     checks = list(checks_of(settings))
+    if verdicts := settings.overrule:
+        given = table["record_id"].map(verdicts)
+        table = overruled(table, verdicts).assign(**{PARDONED: given.where(given == "fit")})
     selected = np.ones(len(table), bool)
     outcomes: dict[str, RuleOutcome] = {}
     entries = [pd.DataFrame(columns=["record_id", "rule", "detail"], dtype="str")]
@@ -70,6 +75,9 @@ def select(table: pd.DataFrame, settings: SelectionSettings) -> Selection:
     exclusions = pd.concat(entries).astype("str").sort_values(["record_id", "rule"])
     rules = [outcomes[check.name] for check in checks]
     notes = _notes(checks, rules, selected)
+    if verdicts and (unknown := sorted(verdicts.keys() - set(table["record_id"]))):
+        hint = suggest(unknown[0], table["record_id"])
+        notes.append(Alert(f"selection.overrule names no record: {', '.join(unknown)}. {hint}"))
     return Selection(selected, exclusions.reset_index(drop=True), rules, notes)
 
 
@@ -90,14 +98,16 @@ def _run(check: Check, table: pd.DataFrame, selected: Mask) -> tuple[Mask, Mask,
 
 
 def _notes(checks: list[Check], rules: list[RuleOutcome], selected: Mask) -> list[str]:
+    # Most flatfiles say nothing of quality, which is no news.
+    pairs = [pair for pair in zip(checks, rules, strict=True) if pair[1].name != "poor_quality"]
     notes = [
         f"The rule {rule.name} was not applied: {rule.reason}.".replace("?.", "?")
-        for rule in rules
+        for _, rule in pairs
         if not rule.applied
     ]
     kept = [
         f"{rule.name} {rule.blank:,}"
-        for check, rule in zip(checks, rules, strict=True)
+        for check, rule in pairs
         if rule.blank and not check.exclude_blanks
     ]
     if kept:

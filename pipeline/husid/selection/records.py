@@ -1,5 +1,7 @@
 """Rules that judge a record on its own."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,9 @@ from husid.settings.selection import AftershockRule, NoiseRule, OutlierRule
 NOISE_PAIRS = (("RSD575_geomean", "RSDV575_geomean"), ("RSD595_geomean", "RSDV595_geomean"))
 OUTLYING = "why the record is outlying"
 """The column in which a build hands the findings of its first pass to the rule."""
+PARDONED = "the user finds the record fit"
+"""The column that is filled where `selection.overrule` says so."""
+_OVERRULED = r"(?:; )?(?:un)?fit by the settings$"
 
 
 def _has_any(table: pd.DataFrame, names: list[str]) -> Mask:
@@ -50,17 +55,37 @@ def judge_aftershock(rule: AftershockRule, table: pd.DataFrame, selected: Mask) 
 
 
 def judge_noise(rule: NoiseRule, table: pd.DataFrame, selected: Mask) -> Verdict:
-    """Broadband noise lengthens the duration of acceleration far more than that of velocity."""
+    """Broadband noise lengthens the duration of acceleration far more than that of velocity.
+
+    Strong noise lengthens both, and shows in the signal-to-noise ratio instead.
+    """
     short, long = (
         table[a] / table[v] if a in table and v in table else pd.Series(np.nan, table.index)
         for a, v in NOISE_PAIRS
     )
-    blank = (short.isna() & long.isna()).to_numpy()
+    ratio = table.reindex(columns=["signal_to_noise"])["signal_to_noise"].astype(float)
+    blank = (short.isna() & long.isna() & ratio.isna()).to_numpy()
     if blank.all():
         raise NotApplied("no record has durations of velocity, which come from waveforms")
-    failed = ((short > rule.ratio_575) | (long > rule.ratio_595)).to_numpy()
+    weak = ratio < rule.signal_to_noise
+    failed = ((short > rule.ratio_575) | (long > rule.ratio_595) | weak).to_numpy()
+    failed = failed & ~_has_any(table, [PARDONED])
     short, long = shown(short[failed].round(2)), shown(long[failed].round(2))
-    return Verdict(failed, blank, "acceleration over velocity: D5-75 " + short + ", D5-95 " + long)
+    details = "acceleration over velocity: D5-75 " + short + ", D5-95 " + long
+    details = details.mask(weak[failed], "signal to noise is " + shown(ratio[failed]))
+    return Verdict(failed, blank, details)
+
+
+def overruled(table: pd.DataFrame, verdicts: Mapping[str, str]) -> pd.DataFrame:
+    """The table with a user's verdicts in `poor_quality`, and noted in `flag_details`."""
+    if not verdicts:
+        return table
+    given = table["record_id"].map(verdicts).astype("str")
+    known = table.reindex(columns=["poor_quality", "flag_details"])
+    details = known["flag_details"].astype("str").str.replace(_OVERRULED, "", regex=True)
+    notes = (details.mask(details == "") + "; ").fillna("") + given + " by the settings"
+    unfit = known["poor_quality"].astype("boolean").mask(given.notna(), given == "unfit")
+    return table.assign(poor_quality=unfit, flag_details=notes.fillna(known["flag_details"]))
 
 
 def judge_outliers(rule: OutlierRule, table: pd.DataFrame, selected: Mask) -> Verdict:

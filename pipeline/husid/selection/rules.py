@@ -17,7 +17,8 @@ _RULES: dict[str, tuple[Callable[..., Verdict], str, bool]] = {
     ),
     "noise": (
         records.judge_noise,
-        "acceleration over velocity: D5-75 <= {ratio_575:g} and D5-95 <= {ratio_595:g}",
+        "acceleration over velocity: D5-75 <= {ratio_575:g} and D5-95 <= {ratio_595:g}; "
+        "signal to noise >= {signal_to_noise:g}",
         False,
     ),
     "outliers": (

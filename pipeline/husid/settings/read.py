@@ -49,10 +49,12 @@ class ReadOptions(Section):
     process: bool | None = None
     """Unset, raw records are filtered and plain columns are not. True filters plain columns too;
     false filters nothing. A file whose header says that it is processed is never filtered."""
-    highpass: float = Field(0.1, ge=0.005)
-    """High-pass corner for raw records, in Hz. It sets their lowest usable frequency."""
-    lowpass: float = Field(40.0, gt=0)
-    """Low-pass corner for raw records, in Hz; at most 80 % of the Nyquist frequency is used."""
+    highpass: float | None = Field(None, ge=0.005)
+    """High-pass corner for raw records, in Hz, which are then measured from end to end. Unset,
+    each record's windows and corners are chosen from its noise."""
+    lowpass: float | None = Field(None, gt=0)
+    """Low-pass corner for raw records, in Hz; at most 80 % of the Nyquist frequency is used.
+    Unset, it is chosen from the noise, or is 40 Hz where `highpass` is given."""
     order: int = Field(4, ge=1, le=8)
     """Order of the Butterworth filters, which run forwards and backwards."""
     taper: float = Field(1.0, ge=0)
@@ -62,7 +64,7 @@ class ReadOptions(Section):
 
     @model_validator(mode="after")
     def _corners_in_order(self) -> Self:
-        if self.highpass >= self.lowpass:
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
             raise ValueError("highpass must be below lowpass")
         return self
 

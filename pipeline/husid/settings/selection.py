@@ -61,12 +61,14 @@ class AftershockRule(Rule):
 
 
 class NoiseRule(Rule):
-    """Excludes records whose durations of acceleration and of velocity show noise."""
+    """Excludes records whose signal-to-noise ratio or durations show noise."""
 
     ratio_575: float = Field(2.0, gt=0)
     """Largest D5-75 of acceleration over that of velocity, as geometric means."""
     ratio_595: float = Field(1.4, gt=0)
     """The same for D5-95."""
+    signal_to_noise: float = Field(4.0, ge=0)
+    """Least `signal_to_noise` of a record that has one."""
 
 
 class OutlierRule(Rule):
@@ -126,6 +128,9 @@ class SelectionSettings(Section):
     usable: UsableRule = UsableRule()
     where: dict[str, ColumnRule] = Field(default_factory=dict)
     """One table a column, as in `[selection.where.mag]`. The rule takes the column's name."""
+    overrule: dict[str, Literal["fit", "unfit"]] = Field(default_factory=dict)
+    """Your own verdict on single records, as in `RSN18 = "fit"`. It sets their `poor_quality`, and
+    the `noise` rule passes a fit one. Their flags stay."""
     near_aftershock: AftershockRule | None = None
     noise: NoiseRule | None = None
     outliers: OutlierRule | None = None

@@ -39,6 +39,13 @@ class Subject:
         """The least and the greatest sample."""
         return float(self.samples.min()), float(self.samples.max())
 
+    def is_tapered(self, end: int) -> bool:
+        """Whether a provider faded the record in (`end` 0) or out (-1), and so has seen to it."""
+        samples = self.samples[::-1] if end else self.samples
+        near = samples[: max(10, round(2 / self.dt))]
+        edge = near[: max(2, round(0.04 / self.dt))]
+        return not self.windowed and edge @ edge / len(edge) < 0.04 * (near @ near) / len(near)
+
     @cached_property
     def strong(self) -> float:
         """The mean power between 5 and 95 % of the signal's energy."""

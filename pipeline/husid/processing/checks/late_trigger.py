@@ -5,18 +5,18 @@ import math
 from husid.processing.checks.finding import Finding, Subject
 
 _UNFIT = 0.6
-_FLAGGED_RAW, _FLAGGED_PROCESSED = 0.03, 0.3
+_FLAGGED_RAW, _FLAGGED_PROCESSED = 0.02, 0.3
 """Amplitude at the start over that of the strong shaking. Analogue recorders were started by the
 P wave, and providers cut off what is quiet, so a processed record is allowed more."""
-_SURE_NOISE_S = 5.0
 
 
 def check(subject: Subject) -> Finding | None:
     """Shaking in the first second, and no quiet after it that would show it to be noise."""
     envelope, windows = subject.envelope, subject.windows
-    if windows.onset >= envelope.blocks(_SURE_NOISE_S):
+    if windows.onset:
         return None
     share = math.sqrt(envelope.power[: envelope.blocks(1)].mean() / subject.strong)
     if share < (_FLAGGED_RAW if subject.windowed else _FLAGGED_PROCESSED):
         return None
-    return Finding("late_trigger", share >= _UNFIT, f"starts at {share:.0%} of the strong shaking")
+    unfit = share >= _UNFIT and not subject.is_tapered(0)
+    return Finding("late_trigger", unfit, f"starts at {share:.0%} of the strong shaking")

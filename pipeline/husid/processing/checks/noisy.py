@@ -9,6 +9,9 @@ from husid.processing.windows import Envelope
 
 _FLAGGED, _UNFIT = 5.0, 3.0
 """At a ratio of 4.5, noise holds the twentieth of the energy that D5-95 leaves out at each end."""
+NARROWEST = 3.0
+"""The least ratio of the ends of a band that is of any use."""
+_FLAGGED_FROM_HZ, _UNFIT_FROM_HZ = 2.0, 5.0
 _STEADY_S, _STEADY_SHARE, _STEADY_RANGE = 8.0, 0.2, 2.0
 
 
@@ -18,6 +21,16 @@ def check(subject: Subject) -> Finding | None:
     if ratio is None or ratio >= _FLAGGED:
         return None
     return Finding("noisy", ratio < _UNFIT, f"the signal is only {ratio:.1f} times the noise")
+
+
+def check_band(low: float, high: float, highest: float) -> Finding | None:
+    """The band, in Hz, in which a raw record's signal stands clear of its noise."""
+    if high < NARROWEST * low and (high < highest or low >= highest):
+        return Finding("noisy", True, "no band of any width stands clear of the noise")
+    if low <= _FLAGGED_FROM_HZ:
+        return None
+    detail = f"the signal stands clear of the noise only above {low:.2g} Hz"
+    return Finding("noisy", low > _UNFIT_FROM_HZ, detail)
 
 
 def ratio_to_floor(envelope: Envelope) -> float | None:
@@ -36,4 +49,7 @@ def ratio_to_floor(envelope: Envelope) -> float | None:
     order = np.argsort(levels)[len(levels) // 20 :][:steady]
     if not 0 < levels[order[-1]] <= _STEADY_RANGE * levels[order[0]]:
         return None
-    return math.sqrt(fast.mean() / levels[order[-1]])
+    # A steady stretch before the peak alone may be the P wave's coda.
+    if np.count_nonzero(order > levels.argmax()) < steady / 2:
+        return None
+    return math.sqrt(power.mean() / levels[order[-1]])

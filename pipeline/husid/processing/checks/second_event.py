@@ -24,9 +24,8 @@ def check(subject: Subject) -> Finding | None:
     at = int(outside.argmax())
     if share < _FLAGGED or outside[at] < 0.01 * level[windows.peak]:
         return None
-    detail = (
-        f"other shaking, strongest near {at * envelope.step:.0f} s, has {share:.0%} as much energy"
-    )
+    time = at * envelope.step
+    detail = f"other shaking, strongest near {time:.0f} s, has {share:.0%} as much energy"
     if not subject.windowed:
         return Finding("second_event", share >= _UNFIT, detail)
     rival = level[at] >= (_RIVAL_IF_TIMED if windows.timed else _RIVAL) * level[windows.peak]

@@ -2,32 +2,55 @@
 
 import numpy as np
 
+from husid.array_types import Floats
 from husid.processing.checks.finding import Finding, Subject
 
-_AROUND_S, _FEWEST = 0.5, 20
-_ISOLATED = 8.0
-"""The jump over the usual large ones, on whichever side of it those are larger."""
-_MATTERS, _UNFIT = 0.2, 0.5
-"""The jump as a share of the record's peak."""
+_AROUND_S, _FEWEST, _OWN = 0.5, 20, 3
+"""What is around a jump, in s and in samples, and the samples on each side that belong to it."""
+_OVER_MOST = 16.0
+"""A jump over four in five of those around it. This allows for other spikes, and for the ripples
+of a digitiser's filter."""
+_OVER_JUMPS, _OVER_SAMPLES = 4.0, 2.5
+"""A jump that comes straight back, over every jump around it; or its tip over every sample."""
+_MATTERS, _UNFIT_JUMP, _UNFIT_TIP = 0.2, 0.5, 0.9
+"""As shares of the record's peak."""
 _TRIES = 3
 
 
 def check(subject: Subject) -> Finding | None:
     """The largest jump of each third of the record is tried, so strong shaking hides none."""
-    jumps = np.abs(subject.samples[1:] - subject.samples[:-1])
+    samples = subject.samples
+    jumps = np.abs(samples[1:] - samples[:-1])
     around = max(_FEWEST, round(_AROUND_S / subject.dt))
     if len(jumps) < _TRIES * around:
         return None
     peak, size = max(map(abs, subject.extremes)), -(-len(jumps) // _TRIES)
     places = [at + int(jumps[at : at + size].argmax()) for at in range(0, len(jumps), size)]
     for at in sorted(places, key=lambda at: -jumps[at]):
-        if jumps[at] <= _MATTERS * peak:
+        if (jump := jumps[at]) <= _MATTERS * peak:
             break
-        sides = jumps[max(0, at - around) : at], jumps[at + 1 : at + 1 + around]
-        usual = max(np.sort(side)[int(0.8 * len(side))] for side in sides if len(side))
+        sides = [np.sort(side) for side in _sides(jumps, at, around)]
+        gross = all(jump > _OVER_MOST * side[int(0.8 * len(side))] for side in sides)
+        tip = max(abs(samples[at]), abs(samples[at + 1]))
+        lone = all(jump > _OVER_JUMPS * side[-1] for side in sides) or (
+            jump > 0.6 * tip
+            and all(tip > _OVER_SAMPLES * abs(side).max() for side in _sides(samples, at, around))
+        )
+        if not (gross or (lone and _comes_back(samples, at))):
+            continue
         # A record of a few counts moves by jumps alone.
-        if jumps[at] > _ISOLATED * usual and jumps[at] > _ISOLATED * jumps[jumps > 0].min():
+        if jump > _OVER_JUMPS * jumps[jumps > 0].min():
             time = subject.first + (at + 1) * subject.dt
-            detail = f"a lone jump of {jumps[at]:.2g} g at {time:.2f} s"
-            return Finding("spike", bool(jumps[at] > _UNFIT * peak), detail)
+            unfit = tip >= _UNFIT_TIP * peak or (gross and jump > _UNFIT_JUMP * peak)
+            return Finding("spike", bool(unfit), f"a lone jump of {jump:.2g} g at {time:.2f} s")
     return None
+
+
+def _sides(values: Floats, at: int, around: int) -> list[Floats]:
+    sides = values[max(0, at - around) : max(0, at - _OWN)], values[at + _OWN + 1 : at + around]
+    return [side for side in sides if len(side)]
+
+
+def _comes_back(samples: Floats, at: int) -> bool:
+    steps = np.diff(samples[max(0, at - _OWN) : at + _OWN + 2])
+    return bool(min(steps.max(), -steps.min()) > 0.6 * abs(samples[at + 1] - samples[at]))
