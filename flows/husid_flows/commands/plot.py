@@ -28,7 +28,7 @@ def plot(
         str | None, typer.Option(help="A husid.toml, for the [read] and [measures] of files.")
     ] = None,
 ) -> None:
-    """Draw one record: traces, Husid curves, duration windows and spectra.
+    """Draw one record: traces, Husid curves, spectra, windows, filter corners and flags.
 
     \b
     Example:

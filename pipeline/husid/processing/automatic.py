@@ -5,7 +5,7 @@ with like.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -94,11 +94,9 @@ def picking_envelope(samples: Any, dt: float) -> Envelope:
     return envelope_of(signal.sosfilt(band, samples.astype(float) - start), dt)
 
 
-def cut(trace: Trace, samples: Samples, noise: float, start: float, end: float, ramp: float) -> Cut:
-    """Cut at times in s after the trace's first sample. `ramp` is the settings' taper."""
-    before, first, stop = (
-        min(max(round(t / trace.dt), 0), trace.npts) for t in (noise, start, end)
-    )
+def cut(trace: Trace, samples: Samples, times: Sequence[float], ramp: float) -> Cut:
+    """Cut where the noise starts, the signal starts and the signal ends, in s. `ramp` tapers."""
+    before, first, stop = (min(max(round(t / trace.dt), 0), trace.npts) for t in times)
     if stop - first < 2:  # It does not cover the other components' shaking.
         before, first, stop = 0, 0, trace.npts
     values = samples.astype(float)
@@ -128,7 +126,7 @@ def process(
         end = max(offsets[slot] + trace.npts * trace.dt for slot, trace in traces.items())
     cuts = {
         slot: cut(
-            trace, samples[slot], *(t - offsets[slot] for t in (noise, start, end)), recipe["taper"]
+            trace, samples[slot], [t - offsets[slot] for t in (noise, start, end)], recipe["taper"]
         )
         for slot, trace in traces.items()
     }

@@ -63,7 +63,7 @@ def judge_whole(
     energy = np.cumsum(envelope.power)
     if recorded is None and not vertical:
         ends = round((np.searchsorted(energy, 0.75 * energy[-1]) + 1) * envelope.step / dt)
-        findings += filter(None, [drift.check(motion.velocity, motion.displacement, ends)])
+        findings += filter(None, [drift.check(motion, ends)])
     return summary(findings, math.sqrt(energy[-1] * envelope.step), subject.signal_to_noise)
 
 

@@ -1,5 +1,6 @@
-"""One record on one page: traces, Husid curves, duration windows and spectra."""
+"""One record on one page: traces, Husid curves, spectra, and how it was processed and judged."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,14 +12,21 @@ from matplotlib.figure import Figure
 from husid.measures.husid import husid_curve
 from husid.measures.record import measure_columns, measure_record
 from husid.names import Measure, column_name
-from husid.publish import style
+from husid.processing.automatic import offsets_of
+from husid.publish import processing_plot, style
 from husid.records import Record
 from husid.settings.measures import MeasureSettings
 
-_COLOURS = {"h1": style.BLUE, "h2": style.RED, "v": style.GREEN}
+_COLOURS = processing_plot.COLOURS
 _DASHES = {"h1": "-", "h2": "--", "v": ":"}
-_FACTS = {"mag": "M {:.2f}", "rrup": "Rrup {:.1f} km", "vs30": "Vs30 {:.0f} m/s"}
-_TRACE_INCHES, _LOWER_INCHES, _HEAD_INCHES = 1.45, 3.7, 0.7
+_FACTS = {
+    "mag": "M {:.2f}",
+    "rrup": "Rrup {:.1f} km",
+    "vs30": "Vs30 {:.0f} m/s",
+    "signal_to_noise": "signal to noise {:g}",
+}
+_TRACE_INCHES, _LOWER_INCHES, _HEAD_INCHES = 1.45, 6.9, 0.7
+_RAW_INCHES, _LINE_INCHES, _LINE_LETTERS, _MOST_LINES = 1.7, 0.16, 140, 6
 
 
 def record_figure(record: Record, settings: MeasureSettings, threshold: float = 0.05) -> Figure:
@@ -29,13 +37,20 @@ def record_figure(record: Record, settings: MeasureSettings, threshold: float = 
     names = [name for name in _COLOURS if name in record.traces]
     times = _times(record)
 
-    height = _HEAD_INCHES + _TRACE_INCHES * len(names) + _LOWER_INCHES
+    verdict = _verdict(record)
+    head = _HEAD_INCHES + _LINE_INCHES * len(verdict) + _RAW_INCHES * bool(record.raw)
+    height = head + _TRACE_INCHES * len(names) + _LOWER_INCHES
     figure = Figure(figsize=(style.WIDTH, height))
     title, subtitle = _titles(record)
     figure.text(0.085, 1 - 0.28 / height, title, fontsize=11, fontweight="bold")
     figure.text(0.085, 1 - 0.5 / height, subtitle)
+    colour = style.RED if record.metadata.get("poor_quality") else style.INK
+    figure.text(0.085, 1 - 0.58 / height, "\n".join(verdict), color=colour, va="top")
 
-    span = (0, max(max(time[-1] for time in times.values()), record.traces[names[0]].dt))
+    span = (0.0, max(max(time[-1] for time in times.values()), record.traces[names[0]].dt))
+    if record.raw and "signal_end" in record.metadata:  # The pads are far longer than is of use.
+        start, end = record.metadata["signal_start"], record.metadata["signal_end"]
+        span = (start - 0.1 * (end - start), end + 0.1 * (end - start))
     reach = 1.2 * max(measures[f"PGA_{name}"] for name in names) or threshold
     for row, name in enumerate(names):
         bottom = _LOWER_INCHES + _TRACE_INCHES * (len(names) - 1 - row) + 0.1
@@ -45,7 +60,7 @@ def record_figure(record: Record, settings: MeasureSettings, threshold: float = 
         axes.tick_params(labelbottom=name == names[-1])
     axes.set_xlabel("Time (s)")
 
-    left, right = (figure.add_axes((x, 0.9 / height, 0.4, 2.1 / height)) for x in (0.085, 0.58))
+    left, right = (figure.add_axes((x, 4.2 / height, 0.4, 2.1 / height)) for x in (0.085, 0.58))
     for name in names:
         curve = 100 * husid_curve(record.samples[name], record.traces[name].dt)
         left.plot(times[name], curve, color=_COLOURS[name], linestyle=_DASHES[name])
@@ -54,19 +69,47 @@ def record_figure(record: Record, settings: MeasureSettings, threshold: float = 
     left.set(title="Husid curves", xlabel="Time (s)", ylabel="Arias intensity (%)", xlim=span)
     left.set(yticks=[5, 25, 50, 75, 95], ylim=(-2, 102))
     _draw_spectra(right, record, measures, settings)
+
+    motion = [figure.add_axes((0.085, y / height, 0.4, 0.95 / height)) for y in (2.5, 1.1)]
+    processing_plot.draw_motion(motion[0], motion[1], record, times)
+    for axes in motion:
+        axes.set_xlim(span)
+    processing_plot.draw_fourier(figure.add_axes((0.58, 1.1 / height, 0.4, 2.35 / height)), record)
+    if record.raw:
+        axes = figure.add_axes((0.085, 1 - (head - 0.25) / height, 0.895, 1.15 / height))
+        processing_plot.draw_outline(axes, record)
+        axes.set(title="The raw horizontals", ylabel="Acceleration (g)")
     style.legend_below(figure, 5)
     return figure
 
 
 def _times(record: Record) -> dict[str, np.ndarray]:
-    """Each sample's time since the earliest trace began."""
-    starts = {name: trace.start for name, trace in record.traces.items() if trace.start is not None}
-    if len(starts) < len(record.traces):
-        starts = dict.fromkeys(record.traces, 0.0)
+    """Each sample's time since the earliest trace began, or the earliest raw one."""
+    starts = offsets_of(record.raw or record.traces)
+    for name, raw in record.raw.items():
+        trace, known = record.traces[name], record.metadata
+        if raw.start is not None and trace.start is not None:
+            starts[name] += trace.start - raw.start
+        else:  # Its pads are equal, so its middle is that of the signal window.
+            middle = (known.get("signal_start", 0) + known.get("signal_end", 0)) / 2
+            starts[name] = middle - trace.npts * trace.dt / 2
     return {
-        name: starts[name] - min(starts.values()) + trace.dt * np.arange(len(record.samples[name]))
+        name: starts.get(name, 0.0) + trace.dt * np.arange(len(record.samples[name]))
         for name, trace in record.traces.items()
     }
+
+
+def _verdict(record: Record) -> list[str]:
+    """Lines that give the flags and their evidence."""
+    known = record.metadata
+    found = known.get("flag_details") or known.get("flags")
+    if known.get("poor_quality"):
+        text = f"Unfit: {found or 'its provider says so'}"
+    elif found:
+        text = f"Flagged, but fit: {found}"
+    else:
+        text = "No flags" if "poor_quality" in known else ""
+    return textwrap.wrap(style.shorten(text, 2000), _LINE_LETTERS, max_lines=_MOST_LINES)
 
 
 def _titles(record: Record) -> tuple[str, str]:
@@ -135,10 +178,12 @@ def _draw_spectra(
     for name, spectrum in spectra.items():
         if np.isfinite(spectrum).any():
             axes.plot(settings.periods, spectrum, marker="o" if len(ims) < 8 else "", **looks[name])
-    lowest = record.metadata.get("lowest_usable_freq")
+    lowest, label = record.metadata.get("lowest_usable_freq"), "Beyond the usable periods"
     if pd.notna(lowest) and lowest and 1 / lowest < settings.periods[-1]:
-        label = "Beyond the usable period"
         axes.axvspan(1 / lowest, axes.get_xlim()[1], fc=style.GREY, alpha=0.2, label=label)
+    highest = record.metadata.get("highest_usable_freq")
+    if pd.notna(highest) and highest and 1 / highest > settings.periods[0]:
+        axes.axvspan(axes.get_xlim()[0], 1 / highest, fc=style.GREY, alpha=0.2, label=label)
     kind = "Absolute" if settings.absolute_acceleration else "Pseudo"
     title = f"{kind}-acceleration spectra, {100 * settings.damping:g} % damping"
     axes.set(title=title, xlabel="Period (s)", ylabel="SA (g)")

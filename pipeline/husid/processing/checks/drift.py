@@ -1,22 +1,30 @@
 """A baseline that is off, so that velocity and displacement run away."""
 
+import math
+
 import numpy as np
 
-from husid.array_types import Floats
+from husid.measures.motion import CM_PER_G, Motion
 from husid.processing.checks.finding import Finding
 
 _GROWTH = 2.0
 """Displacement at the end over its peak during the shaking. A fault's lasting offset gives 1."""
-_UNFIT = 0.5
+_LASTING = 0.5
 """Mean velocity at the end over the peak velocity."""
+_OFFSET = 4.0
+"""That velocity over what uncorrelated samples would add up to by chance. Past it the acceleration
+has an offset, which spoils more than PGV and PGD."""
 
 
-def check(velocity: Floats, displacement: Floats, shaking_ends: int) -> Finding | None:
-    """Displacement that is largest at the end, long after the shaking. In cm/s and cm."""
+def check(motion: Motion, shaking_ends: int) -> Finding | None:
+    """Displacement that is largest at the end, long after the sample at which shaking ends."""
+    velocity, displacement = motion.velocity, motion.displacement
     last = float(abs(displacement[-1]))
     lasting = abs(velocity[-max(1, len(velocity) // 5) :].mean())
-    unfit = bool(lasting > _UNFIT * np.abs(velocity).max())
-    if not unfit and last <= _GROWTH * np.abs(displacement[: shaking_ends + 1]).max():
+    moving = bool(lasting > _LASTING * np.abs(velocity).max())
+    if not moving and last <= _GROWTH * np.abs(displacement[: shaking_ends + 1]).max():
         return None
-    what = "PGV and PGD are" if unfit else "PGD is"
-    return Finding("drift", unfit, f"displacement runs off to {last:.3g} cm, so {what} wrong")
+    chance = math.sqrt(motion.acceleration @ motion.acceleration) * motion.dt * CM_PER_G
+    what = "PGV and PGD are" if moving else "PGD is"
+    detail = f"displacement runs off to {last:.3g} cm, so {what} wrong"
+    return Finding("drift", moving and bool(lasting > _OFFSET * chance), detail)

@@ -15,7 +15,8 @@ def check(subject: Subject) -> Finding | None:
     envelope, windows = subject.envelope, subject.windows
     if windows.onset:
         return None
-    share = math.sqrt(envelope.power[: envelope.blocks(1)].mean() / subject.strong)
+    first = min(envelope.blocks(1), math.ceil(0.05 * windows.end))
+    share = math.sqrt(envelope.power[:first].mean() / subject.strong)
     if share < (_FLAGGED_RAW if subject.windowed else _FLAGGED_PROCESSED):
         return None
     unfit = share >= _UNFIT and not subject.is_tapered(0)
