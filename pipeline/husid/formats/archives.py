@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
+import numpy as np
+
 from husid.errors import InputError
 from husid.formats import limits
 
@@ -35,6 +37,9 @@ _DAMAGE = (
     UnicodeError,
 )
 _CHUNK = 2**24
+_TAR_BLOCK = np.dtype(
+    {"names": ["type", "magic"], "formats": ["S1", "S5"], "offsets": [156, 257], "itemsize": 512}
+)
 
 
 class OverLimit(InputError):
@@ -90,7 +95,24 @@ def archive_format(data: bytes) -> str | None:
     return "tar" if data[257:263] in (b"ustar\0", b"ustar ") else None
 
 
+def _stated_members(data: bytes) -> int:
+    """The count at the end of a zip file. zipfile would list every member before telling it."""
+    tail = data[-(2**16 + 128) :]
+    end = tail.rfind(b"PK\x05\x06")
+    large = tail.rfind(b"PK\x06\x06", max(0, end - 128), max(0, end))
+    count = tail[large + 32 : large + 40] if large >= 0 else tail[end + 10 : end + 12]
+    return int.from_bytes(count, "little") if end >= 0 else 0
+
+
+def _tar_files(data: bytes) -> int:
+    """The blocks of a tar file that are headers of plain files."""
+    blocks = np.frombuffer(data, _TAR_BLOCK, len(data) // tarfile.BLOCKSIZE)
+    return int(np.count_nonzero((blocks["magic"] == b"ustar") & (blocks["type"] == b"0")))
+
+
 def _is_office_file(data: bytes) -> bool:
+    if _stated_members(data) > limits.MAX_MEMBERS:
+        return False
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
@@ -115,6 +137,7 @@ def members(data: bytes, kind: str, budget: Budget) -> Iterator[Member]:
 
 
 def _zip_members(data: bytes, budget: Budget) -> Iterator[Member]:
+    budget.check(0, _stated_members(data))
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
         budget.check(sum(entry.file_size for entry in files), len(files))
@@ -130,6 +153,7 @@ def _zip_members(data: bytes, budget: Budget) -> Iterator[Member]:
 
 
 def _tar_members(data: bytes, budget: Budget) -> Iterator[Member]:
+    budget.check(0, _tar_files(data))
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:", errors="replace") as archive:
         for entry in archive:
             name = entry.name.removeprefix("./")

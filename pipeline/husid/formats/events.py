@@ -110,6 +110,15 @@ def quakeml_events(text: bytes) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[ROW, *_HEADERS])
 
 
+def event_metadata(quakeml: bytes) -> dict[str, dict[str, Any]]:
+    """The metadata of each event of some QuakeML, by id, as a waveform's header would give them."""
+    table = checked_events(quakeml_events(quakeml), Problems()).drop(columns=ROW)
+    return {
+        row["event_id"]: {str(name): value for name, value in row.items() if pd.notna(value)}
+        for row in table.to_dict("records")
+    }
+
+
 def _well_formed(text: bytes) -> bytes:
     def refuse(*_: object) -> None:
         raise InputError("the QuakeML has a DOCTYPE, which the standard lacks; remove it")

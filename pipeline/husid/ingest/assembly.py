@@ -10,6 +10,8 @@ from husid.formats.waveforms.direction import UNKNOWN, VERTICAL, Direction, dire
 from husid.ingest.named_traces import Part, Status
 from husid.records import Span
 
+NAMESAKE = "of unknown origin, and by its name a copy of"
+
 _VERSIONS: tuple[str, ...] = get_args(Version)
 
 
@@ -50,6 +52,7 @@ def assemble(parts: Sequence[Part]) -> Assembly:
     directions = {part: part.direction for part in parts}
     _leave_copies(assembly, directions)
     _leave_other_rates(assembly)
+    _leave_unknown_origins(assembly)
     _leave_lesser_versions(assembly, directions)
     _find_vertical(assembly.remaining(), directions)
 
@@ -68,7 +71,8 @@ def assemble(parts: Sequence[Part]) -> Assembly:
         horizontals = _leave_possible_verticals(assembly, horizontals, directions)
     # Headers are sometimes wrong about azimuths, so a table may pair two that look parallel.
     listed = sorted(part.slot for part in horizontals) == ["h1", "h2"]
-    if len(horizontals) > 2 or (len(horizontals) == 2 and len(rivals) == 1 and not listed):
+    parallel = len(horizontals) == 2 and len(rivals) == 1
+    if len(horizontals) > 2 or (parallel and not listed and not _opposed(*horizontals)):
         assembly.clash = True
         _reject_rivals(assembly, horizontals, "horizontals")
     elif horizontals:
@@ -90,6 +94,7 @@ def _assemble_plain(parts: Sequence[Part]) -> Assembly | None:
         (h1.direction.vertical, h2.direction.vertical, v.direction.vertical) == (False, False, True)
         and h1.trace.digest != h2.trace.digest != v.trace.digest != h1.trace.digest
         and h1.trace.dt == h2.trace.dt == v.trace.dt
+        and h1.anonymous == h2.anonymous == v.anonymous
         and _version(h1) == _version(h2) == _version(v)
         and _axis(h1, h1.direction) != _axis(h2, h2.direction)
     ):
@@ -117,6 +122,26 @@ def _axis(part: Part, direction: Direction) -> Hashable:
     if direction.azimuth is not None:
         return round(direction.azimuth) % 180
     return (direction.frame, direction.axis) if direction.frame else (part.label, part.name)
+
+
+def same_axis(one: Part, other: Part) -> bool:
+    """Whether two parts are of one component."""
+    return _axis(one, one.direction) == _axis(other, other.direction)
+
+
+def _opposed(one: Part, other: Part) -> bool:
+    """Whether PEER's headers give a pair such as 180 and 360, of which one azimuth is mistaken."""
+    azimuths = {round(part.direction.azimuth or 0) % 360 for part in (one, other)}
+    stated = all("peer" in part.trace.header and not part.anonymous for part in (one, other))
+    return stated and len(azimuths) == 2
+
+
+def _leave_unknown_origins(assembly: Assembly) -> None:
+    """A file that does not say where it is from never ousts a provider's."""
+    parts = assembly.remaining()
+    for part in (part for part in parts if part.anonymous):
+        if held := next((p for p in parts if not p.anonymous and same_axis(p, part)), None):
+            assembly.leave([part], "duplicate", f"{NAMESAKE} {held.path}, which is used")
 
 
 def _leave_copies(assembly: Assembly, directions: dict[Part, Direction]) -> None:
@@ -179,7 +204,7 @@ def _latest(assembly: Assembly, parts: Sequence[Part]) -> list[Part]:
     """Of one component processed more than once, the latest, where the headers date them."""
     if len(parts) < 2:
         return list(parts)
-    dates = {part: part.trace.header.get("revised") or 0.0 for part in parts}
+    dates = {part: part.revised for part in parts}
     if not all(dates.values()):
         return list(parts)
     latest = [part for part in parts if dates[part] == max(dates.values())]

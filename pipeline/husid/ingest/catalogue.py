@@ -120,7 +120,10 @@ def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Cata
     parts = [
         []
         if companion_by_name(entry)
-        else [make_part(entry.path, trace, listing) for trace in entry.reading.traces]
+        else [
+            make_part(entry.path, trace, listing, entry.reading.revised)
+            for trace in entry.reading.traces
+        ]
         for entry in inputs
     ]
     assemblies = group_parts([part for found in parts for part in found], settings.max_skew)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from operator import attrgetter
 
-from husid.ingest.assembly import Assembly, assemble, common_span
+from husid.ingest.assembly import Assembly, assemble, common_span, same_axis
 from husid.ingest.named_traces import Part
 
 # What may tell apart two records whose headers are alike, in the order of trying.
@@ -99,10 +99,11 @@ def _join_claims(recordings: list[list[Part]]) -> Iterator[list[Part]]:
         for piece in sorted(pieces, key=_piece_order):
             hosts = [host for host in joined if _may_join(host[0], piece[0])]
             near = [host for host in hosts if any(p.folder == piece[0].folder for p in host)]
+            apart = piece
             if len(hosts := near or hosts) == 1:
-                hosts[0] += piece
-            else:
-                joined.append(piece)
+                apart = [part for part in piece if not _is_welcome(hosts[0], part)]
+                hosts[0] += [part for part in piece if part not in apart]
+            joined += [apart] if apart else []
         yield from joined
 
 
@@ -118,6 +119,15 @@ def _may_join(host: Part, guest: Part) -> bool:
         return False
     same_day = "date" in one and one["date"] == two.get("date")
     return same_day or folded(one["event"]) == folded(two["event"])
+
+
+def _is_welcome(host: list[Part], guest: Part) -> bool:
+    """A name alone never makes a file of unknown origin a horizontal of a provider's record."""
+    if not guest.anonymous or host[0].anonymous or guest.slot:
+        return True
+    stripped = guest.path.upper().endswith(".AT2") and guest.direction.vertical
+    # One that repeats a component joins only to be left out as its copy.
+    return bool(stripped) or any(same_axis(part, guest) for part in host)
 
 
 def _untangle(

@@ -16,14 +16,17 @@ Status = Literal["used", "duplicate", "companion", "rejected"]
 Listing = Mapping[str, Mapping[str, tuple[str, str]]]
 """By the name and then the folder of a file as tables give it: the record's id, and h1, h2 or v."""
 
-_RSN = re.compile(r"(?<![A-Z0-9])RSN[ _-]?0*(\d{1,9})(?!\d)", re.IGNORECASE)
+_RSN = re.compile(r"(?<![A-Z0-9])(?P<sub>NGAsub)?RSN[ _-]?0*(\d{1,9})(?!\d)", re.IGNORECASE)
 _PACKED = (".gz", ".bz2", ".xz")
-# PEER runs station and component together, as in PEL090, PULDWN and CHY087V.
+# PEER runs station and component together, as in PEL090, PULDWN and CHY087V, and in capitals.
 _PEER_ENDING = re.compile(
     r"[-_]*(UP|DWN|DOWN|UD|VER|VRT|NS|EW|WE|[NS]\d\d[EW]|[BHE][HNL][ENZ123]|\d{3}"
-    r"|(?<=[-_])(?:LN|TR|[LTV]1|H[12])|[ENWVZLT])$",
-    re.IGNORECASE,
+    r"|(?<=[-_])(?:LN|TR|[LTV]1|H[12])|[ENWVZLT])$"
 )
+# Outside PEER's names, only what ends no word: COVER and SHUTDOWN are no verticals.
+_CODED_ENDING = re.compile(r"(DWN|VRT|[NS]\d\d[EW]|[BHE][HN][ENZ123]|[BH]L[ENZ]|\d{3})$")
+_PEER_NAME = re.compile(r"(?:NGAsub)?RSN\d+_[^_ ]+_[^_ ]+", re.IGNORECASE)
+_WORD = re.compile(r"(?:^|[-_. ]+)([^-_. ]+)")
 
 
 @dataclass(eq=False, slots=True)
@@ -32,7 +35,7 @@ class Part:
 
     `name` is the file's, without folder and extension. `claim` is the record id that the name or
     a table gives, and `slot` the table's h1, h2 or v. The content of an `anonymous` file says
-    nothing of where it was recorded.
+    nothing of where it was recorded. `revised` dates the file.
     """
 
     path: str
@@ -46,6 +49,7 @@ class Part:
     status: Status = "used"
     reason: str = ""
     record_id: str | None = None
+    revised: float = 0.0
 
     @property
     def stem(self) -> str:
@@ -63,7 +67,7 @@ class Part:
         return self.trace.channel or self.named
 
 
-def make_part(path: str, trace: Trace, listing: Listing) -> Part:
+def make_part(path: str, trace: Trace, listing: Listing, revised: float = 0.0) -> Part:
     """The part for a trace of the file, or archive member, at `path`."""
     folder, file = _split_path(path)
     base, dot, extension = file.rpartition(".")
@@ -71,9 +75,28 @@ def make_part(path: str, trace: Trace, listing: Listing) -> Part:
     claim, slot = _listed(folder, file, listing)
     anonymous = not trace.header.get("station")
     if not claim and (anonymous or "peer" in trace.header) and (rsn := _RSN.search(name)):
-        claim = f"{'NGAEast-' if trace.header.get('peer') == 'east' else ''}RSN{rsn[1]}"
+        if (anonymous or trace.header.get("unofficial")) and not is_peers_name(name):
+            # As RSN68_SFERN_PEL090_matched: made from that record, which it is not.
+            anonymous = True
+        else:
+            east = "NGAEast-" if trace.header.get("peer") == "east" else ""
+            claim = f"{'NGAsub' if rsn['sub'] else east}RSN{rsn[2]}"
     direction = _direction(trace, slot, name)
-    return Part(path, trace, folder, name, claim, slot, direction, anonymous)
+    return Part(path, trace, folder, name, claim, slot, direction, anonymous, revised=revised)
+
+
+def is_peers_name(name: str) -> bool:
+    """Whether a name is a record's number with at most its event, station and component.
+
+    >>> [*map(is_peers_name, ("RSN68_SFERN_PEL090", "RSN68_H1", "RSN68_SFERN_PEL090_x2"))]
+    [True, True, False]
+    """
+    stem, component = split_name(name)
+    if not (_RSN.match(name) and name.endswith(component)):
+        return False
+    fields = re.split("[_ ]+", _RSN.sub("RSN", stem))
+    # Some of PEER's own codes of stations have an underscore.
+    return len(fields) <= 3 or (len(fields) == 4 and name.isupper() and bool(component))
 
 
 def _split_path(path: str) -> tuple[str, str]:
@@ -109,19 +132,38 @@ def split_name(name: str) -> tuple[str, str]:
     (('RSN68_SFERN_PEL', 'UP'), ('PEL', '090'))
     >>> split_name("CI.CLC.HNE.raw"), split_name("kobe_x"), split_name("setup")
     (('CI.CLC.raw', 'HNE'), ('kobe', 'x'), ('setup', ''))
+    >>> split_name("RSN68_SFERN_PEL090_conv"), split_name("RSN68_2col"), split_name("DENVER")
+    (('RSN68_SFERN_PEL_conv', '090'), ('RSN68_2col', ''), ('DENVER', ''))
     """
-    ending = _PEER_ENDING.search(name, max(0, len(name) - 8))
-    if ending and _RSN.search(name):
-        return name[: ending.start()], ending[1]
-    for word in reversed(list(re.finditer(r"(?:^|[-_. ]+)([^-_. ]+)", name))):
+    peers = _PEER_NAME.match(name)
+    ending = peers and _peer_ending(peers[0])
+    if peers and ending and peers.end() == len(name):
+        return name[: ending.start()], name[ending.start(1) :]
+    for word in reversed(list(_WORD.finditer(name))):
         # Inside a name, a number or a single letter is more likely something else.
         last = word.end() == len(name)
+        if peers and ending and not last and word.end() <= peers.end():
+            return name[: ending.start()] + name[peers.end() :], name[ending.start(1) : peers.end()]
         clear = len(word[1]) == 3 and last if word[1].isdigit() else len(word[1]) > 1 or last
         if clear and direction_of(word[1]) != UNKNOWN:
             return name[: word.start()] + name[word.end() :], word[1]
-    if ending and name.isupper() and len(ending[1]) > 2:
-        return name[: ending.start()], ending[1]
+    coded = _CODED_ENDING.search(name)
+    if coded and (name.isupper() or _RSN.match(name)) and not _RSN.fullmatch(name):
+        return name[: coded.start()], coded[1]
     return name, ""
+
+
+def _peer_ending(name: str) -> re.Match[str] | None:
+    """The component at the end of a name in PEER's form, which may be in lower case throughout."""
+    if name.islower() and name.isascii():
+        name = name.upper()
+    station = name.rpartition("_")[2]
+    ending = _PEER_ENDING.search(name, max(0, len(name) - 8))
+    if not ending or ending[0] != ending[1] or ending[1].isdigit():
+        return ending
+    # Letters that merely end a word, as in CONV, are no component.
+    lone = len(ending[1]) == 1 and not re.search(r"\d", station)
+    return None if lone or station != station.upper() else ending
 
 
 def make_listing(tables: Iterable[pd.DataFrame]) -> Listing:

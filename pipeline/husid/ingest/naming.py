@@ -15,7 +15,7 @@ from husid.formats import ids
 from husid.formats.waveforms.channel import time_code
 from husid.ingest.assembly import Assembly
 from husid.ingest.group import folded
-from husid.ingest.named_traces import Part
+from husid.ingest.named_traces import Part, is_peers_name
 
 Description = dict[str, Any]
 _DESCRIBING = ("event_name", "station_name", "event_time")
@@ -71,7 +71,7 @@ def _digests(assembly: Assembly) -> list[str]:
 
 def _fingerprint(assembly: Assembly) -> str:
     stated = assembly.lead.trace.header.items()
-    header = sorted(item for item in stated if item[0] not in ("peak", "onset"))
+    header = sorted(item for item in stated if item[0] not in ("peak", "onset", "unofficial"))
     return hashlib.sha256(f"{_digests(assembly)}{header}".encode()).hexdigest()[:8]
 
 
@@ -113,8 +113,9 @@ def _wanted_id(assembly: Assembly) -> str:
         return claim
     lead = assembly.lead
     header = lead.trace.header
-    if lead.anonymous:
-        alone = len({part.path for part in assembly.chosen.values()}) == 1
+    chosen = assembly.chosen.values()
+    if lead.anonymous or (header.get("worded") and len({part.stem for part in chosen}) == 1):
+        alone = len({part.path for part in chosen}) == 1
         return lead.name if alone else lead.stem or lead.folder.rpartition("/")[2]
     if "peer" in header:
         words = (header.get(key, "") for key in ("event", "date", "station", "location"))
@@ -143,7 +144,9 @@ def _fit(assembly: Assembly, described: Description) -> tuple[int, ...]:
     rank = _PREFERRED_SENSORS.index(sensor) if sensor in _PREFERRED_SENSORS else 99
     agreement = _agreement(lead, described)
     numbered = bool(lead.claim) and lead.claim.lower() in lead.name.lower()
-    return agreement, numbered, sum(bool(part.slot) for part in chosen), min(len(chosen), 2), -rank
+    listed = sum(bool(part.slot) for part in chosen)
+    delivered = numbered and is_peers_name(lead.name)
+    return agreement, not lead.anonymous, numbered, listed, delivered, min(len(chosen), 2), -rank
 
 
 def _agreement(lead: Part, described: Description) -> int:

@@ -13,8 +13,8 @@ from husid.errors import InputError
 from husid.formats import archives
 from husid.formats.limits import MAX_NESTING
 from husid.formats.reading import Reading
-from husid.formats.waveforms import plain, stationxml
-from husid.formats.waveforms.channel import Channels, Companion
+from husid.formats.waveforms import at2, plain, stationxml
+from husid.formats.waveforms.channel import CONVERT, Channels, Companion
 from husid.formats.waveforms.registry import BINARY_FORMATS, TEXT_FORMATS
 from husid.ingest.traces import add_trace, depend
 from husid.settings.flatfiles import FlatfileSettings
@@ -36,6 +36,15 @@ _KNOWN_COMPANIONS = {
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
     b'{\n  "generator": "husid synth"': "the known model of a simulated database",
+}
+_UNREAD = {
+    rb"MS\x03": "miniSEED 3",
+    rb"000001V": "a SEED volume",
+    rb"\x80[\x02-\x05][\x95c(\]}]|ccopy_reg\n": "a Python pickle, which could run any code",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"CDF[\x01\x02]": "netCDF",
+    rb"43981 \d": "the header of a Seismic Handler Q file",
 }
 
 
@@ -92,13 +101,38 @@ def _read_file(data: bytes, context: _Context) -> Reading:
     text = _narrow(data)
     for name, recognise, read in TEXT_FORMATS:
         if recognise(text):
-            return _read_waveform(name, partial(read, text), context)
+            reading = _read_waveform(name, partial(read, text), context)
+            if reading.kind == "rejected" and name == "AT2" and not at2.has_banner(text):
+                return _as_columns(reading, text, context)
+            return reading
     if stationxml.recognise(text):
         return _read_inventory(text)
     for opening, what in _KNOWN_COMPANIONS.items():
         if data.startswith(opening):
             return Reading("companion", reason=what)
+    for opening, what in _UNREAD.items():
+        if re.match(opening, data):
+            return Reading(
+                "rejected", reason=f"{what}, a format that Husid does not read; {CONVERT}"
+            )
     return _read_table_or_columns(data, text, context)
+
+
+def _as_columns(refused: Reading, text: bytes, context: _Context) -> Reading:
+    """Other layouts than PEER's also have a line of NPTS and DT."""
+    depend(refused, "read")
+    if not plain.recognise(text):
+        return refused
+    reading = _read_columns(text, context)
+    whole = reading.traces and not any(t.metadata.get("poor_quality") for t in reading.traces)
+    return reading if whole else refused
+
+
+def _read_columns(text: bytes, context: _Context) -> Reading:
+    read = partial(plain.read, text, context.options.columns)
+    reading = _read_waveform("columns", read, context)
+    depend(reading, "read")
+    return reading
 
 
 def _narrow(data: bytes) -> bytes:
@@ -128,9 +162,7 @@ def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Readi
     except Exception as error:
         return Reading("rejected", "table", reason=_cause(error), depends=["flatfiles"])
     if plain.recognise(text):
-        read = partial(plain.read, text, context.options.columns)
-        reading = _read_waveform("columns", read, context)
-        depend(reading, "read")
+        reading = _read_columns(text, context)
     else:
         reading = Reading("rejected", reason=UNKNOWN_FORMAT)
     # Another mapping of columns could make a table of it.
@@ -152,12 +184,14 @@ def _read_waveform(name: str, read: Callable[[], Channels], context: _Context) -
             if isinstance(channel, InputError):
                 faults.append(str(channel))
                 continue
+            # ESM stamps each download anew, which must not make its traces differ.
+            reading.revised = max(reading.revised, channel.origin.pop("revised", 0.0))
             try:
                 add_trace(reading, channel, context.options, context.inventories)
                 reading.warnings += [w for w in channel.warnings if w not in reading.warnings]
             except Exception as error:
                 which = f"component {channel.label}: " if len(channels) > 1 else ""
-                faults.append(which + _cause(error))
+                faults.append("; ".join([*channel.warnings, which + _cause(error)]))
     for trace, samples in zip(reading.traces, reading.samples, strict=True):
         if "window" in trace.header and not trace.header.get("event"):
             # It tells whether a catalogue's earthquake can be the one that was recorded.

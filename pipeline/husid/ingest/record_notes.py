@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from husid.ingest.assembly import Assembly
+from husid.ingest.assembly import NAMESAKE, Assembly
 from husid.ingest.group import folded
 from husid.ingest.named_traces import Part
 from husid.records import Span
@@ -24,6 +24,9 @@ def record_notes(records: Mapping[str, Assembly], spans: Mapping[str, Span | str
                 yield f"{record_id}: {part.path} is taken as the vertical, against its header."
             elif slot != "v" and part.direction.vertical is None and len(assembly.chosen) == 1:
                 yield f"{record_id}: nothing says which way it points; it is taken as horizontal."
+        for part, (_, reason) in assembly.left_out.items():
+            if reason.startswith(NAMESAKE):
+                yield f"{part.path} is {reason}. To measure it too, give it another name."
         others = {owners.setdefault(digest, record_id) for digest in digests}
         for other in sorted(others - {record_id}):
             yield f"{record_id} has the same samples as {other}; both are kept."

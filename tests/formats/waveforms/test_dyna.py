@@ -72,9 +72,33 @@ def test_other_quantities_are_companions(kind):
     ],
 )
 def test_the_header_says_whether_to_filter(changes, processing):
-    trace = trace_of(**changes)
+    (trace,) = read_one(dyna(VALUES, **changes), highpass=0.1).traces
     assert trace.metadata["processing"] == processing
     assert (trace.npts == len(VALUES)) == (processing != "husid")
+
+
+def test_another_download_reads_the_same():
+    again = read_one(dyna(VALUES, DATA_TIMESTAMP_YYYYMMDD_HHMMSS="20261102_231021.953"))
+    assert again.traces == read_one(CLEAN).traces
+    assert again.revised > read_one(CLEAN).revised
+
+
+def test_terms_of_use_and_the_low_pass_of_esm_3(shared):
+    (path,) = (shared / "databases/esm-3-header").iterdir()
+    samples = "".join(f"{value:.6f}\n" for value in np.resize(VALUES, 40000) * 26.972546 / 0.2)
+    (trace,) = read_one((path.read_text().rstrip("\n") + "\n" + samples).encode()).traces
+    assert trace.metadata["licence"] == "CC-BY4_0 (http://creativecommons.org/licenses/by/4.0/)"
+    assert "10.13127/esm.3 | INGV Seismological Data Centre" in trace.metadata["citation"]
+    assert (trace.metadata["highpass"], trace.metadata["lowpass"]) == (0.03, 40)
+
+
+@pytest.mark.parametrize("text", ["Nan", "NULL", "NA", "Nº 5 Mile ½", "S²"])
+def test_names_and_codes_stay_as_typed(text):
+    metadata = trace_of(
+        STATION_NAME=text, EVENT_NAME=text, STATION_CODE=text, NETWORK="NA"
+    ).metadata
+    assert (metadata["station_name"], metadata["event_name"]) == (text, text)
+    assert metadata["station_id"] == f"NA.{text}"
 
 
 def test_a_processed_file_is_never_filtered():

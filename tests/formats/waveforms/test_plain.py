@@ -80,7 +80,7 @@ def test_unnamed_columns_need_the_setting():
         (table(EAST, names="Velocity at the dam\n"), "not acceleration"),
         (b"0.1\n?\n" + table(EAST), "line 2"),
         (b"NaN\n" + table(EAST), "not finite"),
-        (b"400\n0.02\n" + table(EAST), "its number of samples"),
+        (b"500\n0.02\n" + table(EAST), "its number of samples"),
         (table(TIME), "only ever rises"),
         (b"12,345\n" * 20, "decimal marks or separators"),
     ],

@@ -19,8 +19,9 @@ from husid.formats.waveforms.channel import (
     number,
     timestamp,
 )
-from husid.formats.waveforms.direction import SEED_CHANNEL
+from husid.formats.waveforms.direction import SEED_CHANNEL, UNKNOWN, direction_of
 from husid.formats.waveforms.numbers import counted_values
+from husid.formats.waveforms.vocabulary import stated_unit
 from husid.settings.read import spell_unit
 
 _HEADER_BYTES = 2048
@@ -56,7 +57,17 @@ _DATED_EVENT = re.compile(r"\d\d-\d\d-\d\d$")
 
 def recognise(data: bytes) -> bool:
     """Whether the file has PEER's banner or NPTS line, at the top or moved below the samples."""
-    return bool(_BANNER.match(data, 0, 200) or _count_line(data))
+    if has_banner(data):
+        return True
+    # Others' headers also use the word npts, but not in capitals unless DT comes with it.
+    count = _count_line(data)
+    near = data[max(0, count.start() - 200) : count.end() + 200] if count else b""
+    return bool(re.search(rb"NPTS|(?i:\bDT\b)", near))
+
+
+def has_banner(data: bytes) -> bool:
+    """Whether the file opens with PEER's own first line."""
+    return bool(_BANNER.match(data, 0, 200))
 
 
 def read(data: bytes) -> Channels:
@@ -73,7 +84,7 @@ def read(data: bytes) -> Channels:
         stop = closing.start() + 1 if closing else len(data)
 
     stated = _UNIT.search(header)
-    unit = spell_unit(stated[1]) if stated else None
+    unit = spell_unit(stated[1]) if stated else stated_unit(header)
     if other := _OTHER_QUANTITY.search(header):
         raise Companion(f"{other[1].lower()}; acceleration is read from the AT2 file")
     values = counted_values(data, start, stop, int(match[1]))
@@ -105,14 +116,18 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     lines = [line.strip(" \t\r#%") for line in header.split("\n")]
     origin = Origin(version="provider")
     metadata: dict[str, Any] = {"highpass": find_number(r"\bHP\s*=\s*([\d.]+)", header) or None}
+    metadata["lowpass"] = find_number(r"\bLP\s*=\s*([\d.]+)", header) or None
     if "SIMULATED BY HUSID" in lines[0].upper():
         metadata["simulated"] = True
     lines = [line for line in lines if line]
     bannered = bool(_BANNER.match(lines[0].encode())) and len(lines) > 3
     title = next((line for line in lines if _DATE.search(line)), lines[1] if bannered else "")
     title = title.removeprefix("H1 for rotation:")
-    # Old files end the line with the owner: "..., 360 (CDMG STATION 54100)".
+    # Old files end the line with the owner: "..., 360 (CDMG STATION 54100)" or "..., E, (CWB)".
     place, _, label = re.sub(r"\s*\([^()]*\)?$", "", title).rpartition(",")
+    rest, _, before = place.rpartition(",")
+    if direction_of(label) == UNKNOWN != direction_of(before) and _has_station(rest):
+        place, label = rest, before
     if date := _DATE.search(place):
         event, station = place[: date.start()], place[date.end() :]
         metadata["event_time"] = day = _day(date)
@@ -130,9 +145,16 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     # NGA-East has its own numbers. It dates its events' names, and writes "history" for "series".
     east = _DATED_EVENT.search(event) or (coded and coded[3] and "TIME HISTORY" in header.upper())
     origin |= Origin(peer="east" if east else "west", event=event, station=station)
+    if not re.search("PEER|PACIFIC ENG|HUSID", lines[0].upper()):
+        origin["unofficial"] = True
     if coded:
         origin |= Origin(sensor=coded[1], location=coded[3] or "")
     return label, origin, metadata | {"event_name": event, "station_name": station}
+
+
+def _has_station(place: str) -> bool:
+    date = _DATE.search(place)
+    return bool(date and place[date.end() :].strip(", "))
 
 
 def _day(date: re.Match[str]) -> str | None:

@@ -26,12 +26,15 @@ class Origin(TypedDict, total=False):
     Components belong together when they share an event, station, location and sensor. PEER names
     its events and stations in words (`peer`); other providers use codes. With no event, components
     belong together when their `window`s, the times of the first and last samples before any pads,
-    overlap. With no station, only the file's name is left. `revised` dates the processing.
+    overlap. With no station, only the file's name is left. `revised` goes to the reading.
+    An `unofficial` AT2 file lacks PEER's banner, and a `worded` header is in no provider's format.
     Where no event is named, `peak` is the trace's, in g.
     """
 
     peer: Literal["west", "east"]
     event: str
+    unofficial: bool
+    worded: bool
     date: str
     network: str
     station: str

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from husid.errors import InputError
 from husid.formats import ids
 from husid.formats.waveforms.channel import (
     Channel,
+    Companion,
     Origin,
 )
 
@@ -34,6 +36,27 @@ def read_stream(data: bytes, name: str, **options: bool) -> Any:
         if issubclass(warning.category, InternalMSEEDWarning):
             raise InputError(f"truncated or damaged ({warning.message}); download it again")
     return stream
+
+
+def by_id(stream: Any) -> list[list[Any]]:
+    """The pieces of each channel of a stream."""
+    pieces = defaultdict(list)
+    for trace in stream:
+        pieces[trace.id].append(trace)
+    return [pieces[seed_id] for seed_id in sorted(pieces)]
+
+
+def joined(pieces: list[Any]) -> Any:
+    """One trace of a channel's pieces. One with a gap is refused."""
+    from obspy import Stream
+
+    if not pieces[0].stats.sampling_rate or pieces[0].data.dtype.kind not in "if":
+        raise Companion("a log channel")
+    # This method joins only pieces that abut or repeat each other, and never fills a gap.
+    whole = Stream(pieces).merge(method=-1) if len(pieces) > 1 else pieces
+    if len(whole) != 1:
+        raise InputError(f"{pieces[0].id} has gaps or overlaps; request it again, or mend it")
+    return whole[0]
 
 
 def seed_channel(trace: Any) -> Channel:

@@ -3,7 +3,21 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from husid.formats.waveforms import asdf, at2, cosmos, csmip, dyna, geonet, knet, miniseed, sac
+from husid.formats.waveforms import (
+    asdf,
+    at2,
+    bhrc,
+    cosmos,
+    csmip,
+    dyna,
+    geonet,
+    knet,
+    miniseed,
+    obspy_others,
+    sac,
+    smc,
+    usc,
+)
 from husid.formats.waveforms.channel import Channels
 
 
@@ -19,6 +33,7 @@ BINARY_FORMATS = (
     Format("miniSEED", miniseed.recognise, miniseed.read),
     Format("SAC", sac.recognise, sac.read),
     Format("ASDF", asdf.recognise, asdf.read),
+    *(Format(entry.name, entry.recognise, entry.read) for entry in obspy_others.BINARY),
 )
 TEXT_FORMATS = (
     Format("DYNA", dyna.recognise, dyna.read),
@@ -27,5 +42,9 @@ TEXT_FORMATS = (
     Format("CSMIP", csmip.recognise, csmip.read),
     Format("COSMOS", cosmos.recognise, cosmos.read),
     Format("GeoNet", geonet.recognise, geonet.read),
+    Format("SMC", smc.recognise, smc.read),
+    Format("USC", usc.recognise, usc.read),
+    Format("BHRC", bhrc.recognise, bhrc.read),
+    *(Format(entry.name, entry.recognise, entry.read) for entry in obspy_others.TEXT),
 )
 """These are given ASCII or UTF-8 with no byte-order mark, and lines that end in LF or CRLF."""

@@ -1,9 +1,12 @@
-"""Binary SAC, through ObsPy."""
+"""Binary SAC of versions 6 and 7, through ObsPy."""
+
+from typing import Any
 
 import numpy as np
 
 from husid.errors import InputError
 from husid.formats.waveforms.channel import (
+    Channel,
     Channels,
     Companion,
     iso_time,
@@ -12,7 +15,7 @@ from husid.formats.waveforms.channel import (
 )
 from husid.formats.waveforms.obspy_traces import orient, read_stream, seed_channel
 
-_SAC_HEADER_BYTES = 632
+_SAC_HEADER_BYTES, _SAC_FOOTER_BYTES = 632, 176
 _SAC_VERSIONS = tuple(v.to_bytes(4, order) for v in (6, 7) for order in ("little", "big"))
 _SAC_OTHER_QUANTITIES = {6: "displacement", 7: "velocity"}
 _SAC_TIME_SERIES, _SAC_MOMENT_MAGNITUDE = 1, 55
@@ -32,10 +35,19 @@ def recognise(data: bytes) -> bool:
 
 def read(data: bytes) -> Channels:
     """The one component of the file. SAC's nominal unit, nm/s^2, is too often untrue to use."""
-    count = min(int.from_bytes(data[316:320], order) for order in ("little", "big"))
+    count = int.from_bytes(data[316:320], "little" if data[304] else "big")
     if count > len(data):
         raise InputError("truncated: it is too short for the header's samples; download it again")
-    (trace,) = read_stream(data, "SAC")
+    # Version 7 ends with some of the header again in double precision, which ObsPy takes for a
+    # wrong size.
+    footer = len(data) - _SAC_HEADER_BYTES - 4 * count
+    doubled = 7 in (data[304], data[307]) and footer == _SAC_FOOTER_BYTES
+    (trace,) = read_stream(data, "SAC", fsize=not doubled)
+    return [channel_of(trace)]
+
+
+def channel_of(trace: Any) -> Channel:
+    """The component of an ObsPy trace with a SAC header."""
     header = {
         key: float(str(value)) if isinstance(value, np.floating) else value
         for key, value in trace.stats.sac.items()
@@ -62,4 +74,4 @@ def read(data: bytes) -> Channels:
         time = round(trace.stats.starttime.timestamp - header.get("b", 0) + header["o"], 2)
         channel.origin["event"] = time_code(time)
         channel.metadata |= {"event_id": time_code(time), "event_time": iso_time(time)}
-    return [channel]
+    return channel

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from husid.errors import InputError
 from husid.formats.waveforms.channel import number, timestamp
 from husid.package_data import data_files
 from husid.settings.read import spell_unit
@@ -22,13 +21,14 @@ _AFTER_NAME = (
 _QUANTITY = re.compile(rf"({NUMBER})(?![\d.,]*\d)(?: */ *({NUMBER}))? *\(?([^\W\d]*)")
 _UNIT = re.compile(
     r"\(?((?:[cmnu]?m|in|ft) */ *s(?:ec)?(?: */ *s(?:ec)?|(?:\^|\*\*)?[2²])?(?![\w/^*])"
-    r"|[cmn]?m[ .·]?s\^?-2|%? ?[^\W\d][\w/^*²]*)",
+    r"|[cmn]?m[ .·]?s\^?-2|%? ?[^\W\d][\w/^*²]*)( *[x\u00d7*] *\d\S*)?",
     re.IGNORECASE,
 )
 _OTHER_UNIT = re.compile(r"/|^(?:[cmn]?m|in|ft|[mu%]g|counts?|volts?)$")
 _PEAK_LINE = r"(?: values?)? *(?:\(([^)\n]*)\))? *[:=]([^\n]*)"
 _STEP_ROUNDING = 0.005
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "s": 1.0, "sec": 1.0, "second": 1.0}
+_NO_TIMES = ("min", "minute", "us", "µs", "km", "deg", "degree")
 _HERTZ = {"hz": 1.0, "sps": 1.0, "sample": 1.0, "khz": 1e3}
 _TIME = re.compile(
     r"(\d{1,4})[-/.](\d\d?)[-/.](\d{4}|\d\d?)[-T ,_]+(\d\d?):(\d\d):(\d\d(?:\.\d+)?)"
@@ -87,36 +87,34 @@ def free_field(position: str = "", station: str = "") -> bool | None:
 
 def is_unit(unit: str) -> bool:
     """Whether some spelt text is a unit, of acceleration or not."""
-    return unit in ACCELERATION_IN_G or bool(_OTHER_UNIT.search(unit))
+    return unit in ACCELERATION_IN_G or unit in rarer_units() or bool(_OTHER_UNIT.search(unit))
 
 
-def stated_unit(header: str) -> str | None:
+def rarer_units() -> dict[str, float]:
+    """Units of acceleration that only headers use, each in g."""
+    return dict(_vocabulary()["units"])
+
+
+def stated_unit(header: str, doubts: list[str] | None = None) -> str | None:
     """The unit of the samples. One that is not of acceleration is returned too, to be refused.
 
     >>> [stated_unit(text) for text in ("Acceleration in g", "UNIT: CM/SEC/SEC", "Unit 3, Main St")]
     ['g', 'cm/s2', None]
     """
-    peak_lines = _pattern("names", "peak", r"(?:\b", r"|\bmax(?:imum)?\.? acc)[^\n]*")
-    text = peak_lines.sub("", header)
-    found = {
-        unit
-        for fact in ("unit", "acceleration")
-        for statement in statements(fact, text)
-        for unit in _units(statement, listed=fact == "unit")
-        if is_unit(unit)
-    }
-    if not found:
-        # Last, as a peak may be in another unit than the samples. They must bear this one out.
-        found = {unit for unit, _ in stated_peaks(header) if unit}
-    return _only("units", found & ACCELERATION_IN_G.keys()) or min(found, default=None)
+    # A peak may be in another unit than the samples.
+    text = _pattern("names", "peak", r"(?:\b", r"|\bmax(?:imum)?\.? acc)[^\n]*").sub("", header)
+    found = {unit for found in statements("unit", text) for unit in _units(found) if is_unit(unit)}
+    accelerations = {*ACCELERATION_IN_G, *rarer_units()}
+    for statement in statements("acceleration", text):
+        found |= {unit for unit in _units(statement)[:1] if unit in accelerations or "/" in unit}
+    return _only("units", found & accelerations or found, doubts)
 
 
-def _units(statement: Statement, listed: bool) -> list[str]:
-    """The units in brackets or after a name, which for `listed` may be as in "sec and g"."""
-    if statement.unit:
-        return [spell_unit(statement.unit)]
-    parts = re.split(r"(?i),| and ", statement.value)[: 2 if listed else 1]
-    units = [spell_unit(match[1]) for part in parts if (match := _UNIT.match(part.strip()))]
+def _units(statement: Statement) -> list[str]:
+    """The unit in brackets or after a name, or the two of "sec and g". A multiplier stays on it."""
+    parts = [statement.unit] if statement.unit else re.split(r"(?i),| and ", statement.value)[:2]
+    matches = (_UNIT.match(part.strip()) for part in parts)
+    units = [spell_unit(m[1]) + (f"/{m[2].strip()}" if m[2] else "") for m in matches if m]
     return [unit for unit in units if unit != "in"]
 
 
@@ -133,24 +131,25 @@ def stated_peaks(header: str) -> list[tuple[str | None, list[str]]]:
     return peaks
 
 
-def stated_step(header: str) -> float | None:
+def stated_step(header: str, doubts: list[str] | None = None) -> float | None:
     """The time step in s, from a step or a rate.
 
     >>> [stated_step(text) for text in ("Time Increment (ms): 5", "SampleRate(Hz): 50", "dt 1/80")]
     [0.005, 0.02, 0.0125]
     """
-    steps = [*_quantities("step", header, _SECONDS)]
+    steps = [step for step in _quantities("step", header, _SECONDS) if 0 < step <= 1]
     # Some call their step a rate, and give its unit.
-    steps += _quantities("rate", header, _SECONDS, bare=False)
+    steps += filter(None, _quantities("rate", header, _SECONDS, bare=False))
     rates = [*_quantities("rate", header, _HERTZ), *_before("rate", header)]
-    steps += [1 / rate for rate in rates if rate > 0]
+    steps += [1 / rate for rate in rates if rate >= 1]
     if steps and max(steps) - min(steps) > _STEP_ROUNDING * max(steps):
-        _only("time steps", {f"{step:g} s" for step in steps})
+        _only("time steps", {f"{step:g} s" for step in steps}, doubts)
+        return None
     # A rate is printed exactly, and a step such as 1/60 s is not.
     return steps[-1] if steps else None
 
 
-def stated_count(header: str) -> int | None:
+def stated_count(header: str, doubts: list[str] | None = None) -> int | None:
     """The number of samples of each component."""
     counts = {
         int(re.sub(r"\D", "", match[0]))
@@ -158,7 +157,9 @@ def stated_count(header: str) -> int | None:
         if (match := re.match(r"\d{1,3}(?:,\d{3}){1,5}\b|\d{1,18}\b(?!\.\d)", statement.value))
     }
     counts = counts or {int(count) for count in _before("count", header) if count.is_integer()}
-    return int(only) if (only := _only("numbers of samples", set(map(str, counts)))) else None
+    return (
+        int(only) if (only := _only("numbers of samples", set(map(str, counts)), doubts)) else None
+    )
 
 
 def _quantities(
@@ -173,7 +174,7 @@ def _quantities(
         word = re.sub(r"(?<=\w\w)(?<!sp)s$|\W.*", "", (statement.unit or match[3]).lower())
         if word in units:
             yield value * units[word]
-        elif bare and not statement.unit and word not in _SECONDS | _HERTZ and word != "min":
+        elif bare and not statement.unit and word not in (*_SECONDS, *_HERTZ, *_NO_TIMES):
             yield value
 
 
@@ -184,13 +185,11 @@ def _before(fact: str, header: str) -> list[float]:
     return [float(text) for text in pattern.findall(header)]
 
 
-def _only(what: str, found: set[str]) -> str | None:
-    if len(found) > 1:
-        raise InputError(
-            f"its header states different {what} ({', '.join(sorted(found))}), and Husid does not "
-            "guess; remove the lines that are not about the samples"
-        )
-    return next(iter(found), None)
+def _only(what: str, found: set[str], doubts: list[str] | None) -> str | None:
+    """The one value that is stated. Between two, Husid does not guess."""
+    if len(found) > 1 and doubts is not None:
+        doubts.append(f"its header states different {what} ({', '.join(sorted(found))})")
+    return next(iter(found)) if len(found) == 1 else None
 
 
 def stated_number(fact: str, header: str) -> float | None:
