@@ -42,6 +42,8 @@ OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
 _SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
+# The same for the simulators, whose kernels no build needs.
+_ON_DEMAND = ("synthetic/stencil.py",)
 _LOADERS: dict[str, Callable[[], object]] = {}
 _CONFIG_LOCK = threading.Lock()
 _KEEP_UNUSED_S = 30 * 86400
@@ -73,7 +75,8 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that Python calls, compiled or loaded from the cache on first use."""
     load = cache(lambda: _load(function))
-    _LOADERS[function.__name__] = load
+    if not function.__module__.startswith("husid.synthetic."):
+        _LOADERS[function.__name__] = load
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -84,13 +87,17 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel_sources() -> list[Path]:
     """The files on which compiled code depends."""
-    return sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
+    return _files(*_SOURCES, *_ON_DEMAND)
+
+
+def _files(*patterns: str) -> list[Path]:
+    return sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
 
 
 @cache
 def warm_up() -> None:
-    """Compile or load every kernel. Processes that call it together share the work out."""
-    for source in kernel_sources():
+    """Compile or load the kernels of a build. Processes that call it together share the work."""
+    for source in _files(*_SOURCES):
         import_module(".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts))
     for name, load in _LOADERS.items():
         if not _in_others_hands(name):

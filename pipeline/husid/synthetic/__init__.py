@@ -1,1 +1,1 @@
-"""The simulated database."""
+"""Simulations: a database with a known model, finite faults, and a basin."""

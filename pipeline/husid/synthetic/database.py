@@ -62,18 +62,14 @@ def write_database(
         "models": known_models(),
     }
     paths = [folder / _TRUTH, folder / _SEARCH_RESULTS, folder / _FLATFILE]
-    paths += [path for row in rows for path in _waveform_paths(folder, row)]
+    paths += [path for row in rows for path in waveform_paths(folder, row)]
     reused = _read_truth(folder) == truth and all(path.is_file() for path in paths)
     if not reused:
-        _clear(folder)
-        # The first file written claims the folder, and the last says that it is complete.
-        (folder / _TRUTH).write_bytes(json.dumps(truth, indent=2).encode() + b"\n")
+        claim(folder, truth)
         jobs = [(folder.absolute(), seed, rows[i : i + _BATCH]) for i in range(0, records, _BATCH)]
         table["arias"] = np.concatenate(list(mapper(_write_records, jobs, "Simulating")))
         (folder / _SEARCH_RESULTS).write_bytes(peer_files.format_search_results(table).encode())
-        flatfile = table[[name for name in METADATA if name in table]]
-        flatfile.to_csv(folder / _UNFINISHED, index=False, lineterminator="\n")
-        (folder / _UNFINISHED).replace(folder / _FLATFILE)
+        complete(folder, table)
     size = sum(path.stat().st_size for path in paths)
     return Summary(folder, records, table.event.nunique(), table.station.nunique(), size, reused)
 
@@ -96,7 +92,22 @@ def draw_database(records: int, seed: int) -> pd.DataFrame:
     )
 
 
-def _waveform_paths(folder: Path, record: dict[str, Any]) -> list[Path]:
+def claim(folder: Path, truth: dict[str, Any]) -> None:
+    """Empty a folder of an earlier simulated database, and write the file that marks it as one."""
+    _clear(folder)
+    marked = truth | {"generator": _GENERATOR, "simulated": True}
+    (folder / _TRUTH).write_bytes(json.dumps(marked, indent=2).encode() + b"\n")
+
+
+def complete(folder: Path, table: pd.DataFrame) -> None:
+    """Write the flatfile, which comes last and says that the database is whole."""
+    flatfile = table[[name for name in METADATA if name in table]]
+    flatfile.to_csv(folder / _UNFINISHED, index=False, lineterminator="\n")
+    (folder / _UNFINISHED).replace(folder / _FLATFILE)
+
+
+def waveform_paths(folder: Path, record: dict[str, Any]) -> list[Path]:
+    """Where a record's H1, H2 and vertical go."""
     return [folder / record["event_id"] / name for name in peer_files.file_names(record)]
 
 
@@ -106,7 +117,7 @@ def _write_records(job: tuple[Path, int, list[dict[str, Any]]]) -> list[float]:
     arias = []
     for record in records:
         traces = simulate(record, np.random.default_rng([seed, record["rsn"]]))
-        paths = _waveform_paths(folder, record)
+        paths = waveform_paths(folder, record)
         paths[0].parent.mkdir(exist_ok=True)
         for path, channel, trace in zip(paths, peer_files.channels(record), traces, strict=True):
             path.write_bytes(peer_files.format_at2(record, channel, trace))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from husid.array_types import Floats
-from husid.units import G
+from husid.synthetic.brune import corner_frequency, radiation, seismic_moment
 
 _BETA = 3.5  # km/s
 _DENSITY = 2.8  # g/cm^3
@@ -48,11 +48,10 @@ def _spectra(record: Mapping[str, Any], rng: np.random.Generator) -> Floats:
     The constants are chosen to resemble Campbell & Bozorgnia (2014), not any one region.
     """
     f, mag, vs30 = _FREQUENCIES, record["mag"], record["vs30"]
-    moment = 10 ** (1.5 * mag + 16.05)
+    moment = seismic_moment(mag)
     stress = np.interp(mag, (3.5, 5.5, 8), (45, 130, 90)) * np.exp(0.5 * record["source_term"])
-    corner = 4.9e6 * _BETA * (stress / moment) ** (1 / 3)
-    radiation = 0.55 * 2 * np.sqrt(0.5) / (4 * np.pi * _DENSITY * _BETA**3) * 1e-20 / (100 * G)
-    source = np.log(radiation * moment * (2 * np.pi * f) ** 2 / (1 + (f / corner) ** 2))
+    corner, level = corner_frequency(moment, stress, _BETA), radiation(_DENSITY, _BETA) * moment
+    source = np.log(level * (2 * np.pi * f) ** 2 / (1 + (f / corner) ** 2))
 
     # A depth that grows with magnitude stands in for the rupture's size (Yenier & Atkinson 2015).
     distance = np.hypot(record["rrup"], 10 ** (-0.405 + 0.235 * mag))
