@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from husid.analysis.paper_tables import DRAWS
 from husid.analysis.tables import conform
 from husid.array_types import Floats
 from husid.errors import UsageError
@@ -25,6 +26,8 @@ from husid.names import parse_measure
 from husid.settings.montecarlo import FIXED, MonteCarloSettings
 
 SWEPT = ("mag", "rrup", "vs30", "mechanism")
+MOST_KEPT = 5000
+"""Draws of a round that a release or a figure holds."""
 
 _UNIFORM = {"mag": (4, 8), "rrup": (5, 100), "rjb": (5, 35), "vs30": (100, 1000)}
 
@@ -44,9 +47,8 @@ def run_study(settings: MonteCarloSettings) -> pd.DataFrame:
     described = settings.model_dump(include={"case", "duration", "scatter", "values"})
     rows = []
     for held in _points(settings):
-        rounds = np.array(
-            [_round(settings, held, n, duration_model, others) for n in range(settings.rounds)]
-        )
+        draws = (_round(settings, held, n, duration_model, others) for n in range(settings.rounds))
+        rounds = np.array([_correlations(values, settings) for _, values in draws])
         for (im, (model, _)), rho in zip(others.items(), rounds.T, strict=True):
             family, period = parse_measure(im)
             rows.append(
@@ -55,8 +57,24 @@ def run_study(settings: MonteCarloSettings) -> pd.DataFrame:
                 | {"duration_model": duration_model.name, "im": im, "model": model.name}
                 | {"period": period if family == "SA" else np.nan}
                 | {"mean": rho.mean(), "sd": rho.std(ddof=1)}
+                | {"median": np.median(rho), "low": rho.min(), "high": rho.max()}
             )
     return conform("montecarlo", [pd.DataFrame(rows)])
+
+
+def first_round(settings: MonteCarloSettings, most: int | None = None) -> pd.DataFrame:
+    """The `montecarlo_draws` table: the values behind the first correlation of each point."""
+    duration_model, others = _pairs(settings)
+    frames = []
+    for point, held in enumerate(_points(settings)):
+        scenarios, (duration, *values) = _round(settings, held, 0, duration_model, others)
+        table = scenarios.assign(
+            point=point, draw=scenarios.index, duration=settings.duration, duration_value=duration
+        ).reindex(columns=list(DRAWS.dtypes))
+        frames += [
+            table.assign(im=im, value=x)[:most] for im, x in zip(others, values, strict=True)
+        ]
+    return pd.concat(frames, ignore_index=True).astype(DRAWS.dtypes)
 
 
 def _pairs(settings: MonteCarloSettings) -> tuple[Model, dict[str, tuple[Model, float]]]:
@@ -104,7 +122,8 @@ def _round(
     number: int,
     duration_model: Model,
     others: dict[str, tuple[Model, float]],
-) -> list[float]:
+) -> tuple[pd.DataFrame, list[Floats]]:
+    """The scenarios, and their values of the duration and then of each other measure."""
     rng = np.random.default_rng([settings.seed, number])
     scenarios = _scenarios(settings, held, rng)
     first, second = rng.standard_normal((2, settings.draws))
@@ -118,17 +137,20 @@ def _round(
 
     def values(model: Model, im: str, epsilon: Floats, *, scattered: bool) -> Floats:
         prediction = bind(model)(im)
-        drawn = _draw(prediction, epsilon) if scattered else prediction.median
-        return drawn if settings.values == "linear" else np.log(np.where(drawn > 0, drawn, np.nan))
+        return _draw(prediction, epsilon) if scattered else prediction.median
 
     scattered = both or settings.scatter == "duration"
-    duration = values(duration_model, settings.duration, first, scattered=scattered)
-    correlations = []
+    drawn = [values(duration_model, settings.duration, first, scattered=scattered)]
     for im, (model, rho) in others.items():
         epsilon = rho * first + np.sqrt(1 - rho**2) * second
-        other = values(model, im, epsilon, scattered=both or settings.scatter == "other")
-        correlations.append(_pearson(duration, other))
-    return correlations
+        drawn.append(values(model, im, epsilon, scattered=both or settings.scatter == "other"))
+    return scenarios, drawn
+
+
+def _correlations(drawn: list[Floats], settings: MonteCarloSettings) -> list[float]:
+    if settings.values == "ln":
+        drawn = [np.log(np.where(values > 0, values, np.nan)) for values in drawn]
+    return [_pearson(drawn[0], other) for other in drawn[1:]]
 
 
 def _draw(prediction: Prediction, epsilon: Floats) -> Floats:

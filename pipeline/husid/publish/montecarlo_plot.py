@@ -1,4 +1,4 @@
-"""The figure of a Monte Carlo study: a panel for each thing that it sweeps."""
+"""The figures of a Monte Carlo study: its means, the spread of its rounds, and its draws."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,15 @@ from matplotlib.figure import Figure
 
 from husid.analysis.montecarlo import SWEPT
 from husid.publish.style import (
+    BLUE,
     PREDICTOR_LABELS,
+    RED,
+    SKY,
+    dots,
+    legend_below,
     line_style,
     log_axis,
+    measure_axis,
     measure_label,
     panels,
 )
@@ -18,6 +24,8 @@ _AXIS_LABELS = PREDICTOR_LABELS | {"period": "Period (s)", "mechanism": "Mechani
 _UNITS = {"mag": "M {:g}", "rrup": "{:g} km", "vs30": "{:g} m/s", "mechanism": "{}"}
 _FEWEST_PERIODS = 3
 _LEGEND_COLUMNS = 2
+MOST_SHOWN = 4
+"""Points of a sweep in the figures of the rounds and of the draws, and measures in the latter."""
 
 
 def montecarlo_figure(table: pd.DataFrame) -> Figure:
@@ -43,10 +51,9 @@ def montecarlo_figure(table: pd.DataFrame) -> Figure:
     figure, grid = panels(-(-len(plots) // columns), columns, 3.0)
     axes = [each for row in grid for each in row]
     first = table.iloc[0]
-    held = [_UNITS[n].format(first[n]) for n in SWEPT if n not in swept and pd.notna(first[n])]
     for each, (title, rows, along, lines) in zip(axes, plots, strict=False):
         _draw(each, rows, along, lines)
-        each.set_title(", ".join(filter(None, [title, first["case"], *held])))
+        each.set_title(", ".join(filter(None, [title, first["case"], *_held(table)])))
         each.set_ylabel(f"Correlation with {measure_label(first['duration'])}")
     for unused in axes[len(plots) :]:
         unused.remove()
@@ -77,3 +84,54 @@ def _draw(axes: Axes, table: pd.DataFrame, along: str, lines: list[str]) -> None
         legend_rows = -(-len(axes.containers) // _LEGEND_COLUMNS)
         axes.set_ylim(low, high + 0.12 * legend_rows * (high - low))
         axes.legend(loc="upper left", ncols=_LEGEND_COLUMNS)
+
+
+def band_figure(table: pd.DataFrame) -> Figure:
+    """A row a point: the rounds' median, deviation and extremes (Figs 5 and 6 of the paper)."""
+    points = [rows for _, rows in table.groupby(list(SWEPT), dropna=False, sort=False)]
+    points = [points[n] for n in _spread(len(points))]
+    spectrum = table["period"].nunique() >= _FEWEST_PERIODS
+    boxed = ~(spectrum & table["period"].notna()) | (table["period"] == 1)
+    figure, grid = panels(len(points), spectrum + bool(boxed.any()), 2.6, legend_rows=1)
+    labels = ("Least to greatest round", "Mean ± one deviation", "Median")
+    for row, rows in zip(grid, points, strict=True):
+        if len(few := rows[boxed[rows.index]]):
+            x = np.arange(len(few))
+            row[0].vlines(x, few["low"], few["high"], color=SKY, label=labels[0])
+            bottom = few["mean"] - few["sd"]
+            row[0].bar(x, 2 * few["sd"], 0.4, bottom, color=BLUE, alpha=0.5, label=labels[1])
+            row[0].hlines(few["median"], x - 0.2, x + 0.2, color=RED, label=labels[2])
+            row[0].set_xticks(x, few["im"].map(measure_label))
+            row[0].use_sticky_edges = False
+        if spectrum:
+            sa = rows.dropna(subset="period").sort_values("period")
+            row[-1].fill_between(sa["period"], sa["low"], sa["high"], color=SKY, label=labels[0])
+            row[-1].plot(sa["period"], sa["median"], color=RED, label=labels[2])
+            log_axis(row[-1], "x", sa["period"])
+            row[-1].set_xlabel(_AXIS_LABELS["period"])
+        row[0].set_title(", ".join([rows["case"].iloc[0], *_held(rows)]))
+        row[0].set_ylabel(f"Correlation with {measure_label(rows['duration'].iloc[0])}")
+    legend_below(figure, 3)
+    return figure
+
+
+def draws_figure(draws: pd.DataFrame) -> Figure:
+    """A row a point, and a panel a measure: the duration against it (Figs 4, 7, 9 and 12)."""
+    points, ims = _spread(draws["point"].nunique()), draws["im"].unique()[:MOST_SHOWN]
+    figure, grid = panels(len(points), len(ims), 2.5)
+    for row, point in zip(grid, points, strict=True):
+        for axes, im in zip(row, ims, strict=True):
+            rows = draws[(draws["point"] == point) & (draws["im"] == im)]
+            dots(axes, rows["value"], rows["duration_value"], BLUE)
+            axes.set(xlabel=measure_axis(im), ylabel=measure_axis(rows["duration"].iloc[0]))
+        row[0].set_title(", ".join(["Simulated scenarios", *_held(rows)]))
+    return figure
+
+
+def _spread(count: int) -> list[int]:
+    """A few of the points of a sweep, from its first to its last."""
+    return sorted({round(n) for n in np.linspace(0, count - 1, MOST_SHOWN)})
+
+
+def _held(rows: pd.DataFrame) -> list[str]:
+    return [_UNITS[n].format(rows[n].iloc[0]) for n in SWEPT if rows[n].nunique() == 1]

@@ -35,6 +35,7 @@ PREDICTOR_LABELS = {
     "rhypo": "Hypocentral distance (km)",
     "repi": "Epicentral distance (km)",
     "vs30": "Vs30 (m/s)",
+    "ztor": "Depth to top of rupture (km)",
 }
 
 _COMPONENT_LABELS = {
@@ -199,11 +200,22 @@ def _to_bytes(figure: Figure, suffix: str, name: str) -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write a figure in the format that the file's suffix names."""
+def mark_simulated(figure: Figure) -> None:
+    """Say so in a corner, as a figure may be saved without its caption."""
+    figure.text(0.005, 0.04 / figure.get_figheight(), "Simulated data", color=GREY, va="bottom")
+
+
+def format_of(path: Path) -> str:
+    """The format that a file's suffix names."""
     suffix = path.suffix.lower().removeprefix(".")
     if suffix not in ("png", "svg", "pdf"):
         raise UsageError(f"Cannot save a figure as {path}. End the name in .png, .svg or .pdf.")
+    return suffix
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the file's suffix names."""
+    suffix = format_of(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(_to_bytes(figure, suffix, path.stem))
 

@@ -157,6 +157,10 @@ def _fit_ratio(
     found = row(least_squares(misfit, np.zeros(3), x_scale=[1, 0.01, 1]).x)
     scatter = observed - ratio(found, x)
     found |= {"rho": np.corrcoef(residuals[used], scatter)[0, 1], "sigma_c": scatter.std()}
+    # D5-X about the model's median for it, which does not know the record's D5-75.
+    expected = (weights - residuals[used]) * np.maximum(ratio(found, x), 1e-6) ** POWER
+    total = weights * observed**POWER - expected
+    found |= {"sigma_pn": total.std(), "skewness": stats.skew(total)}
     found |= {"alpha": alpha, "beta": beta, "x0": x0, "xf": xf}
     return {name: float(value) for name, value in found.items()} | {"n": len(observed)}
 

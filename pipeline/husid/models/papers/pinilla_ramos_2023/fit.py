@@ -27,6 +27,7 @@ from husid.models.form import (
     usable_records,
 )
 from husid.models.papers.pinilla_ramos_2023 import derived
+from husid.models.papers.pinilla_ramos_2023.factors import estimate_factors
 from husid.models.papers.pinilla_ramos_2023.model import (
     IM,
     PUBLISHED,
@@ -155,6 +156,7 @@ def _estimate(job: Job) -> Fit:
     }
     if found.converged:
         details |= derived.describe(c, job, records, notes)
+        details["factors"] = estimate_factors(space.model(records), space.pack(c), records)
     return make_fit(
         job,
         records,
