@@ -53,7 +53,8 @@ services:
       retries: 30
 
   s3:
-    image: minio/minio:RELEASE.2025-09-07T16-13-09Z
+    # MinIO's last public image, which gets no more fixes. Any S3 store with conditional writes will do.
+    image: quay.io/minio/minio:RELEASE.2025-09-07T16-13-09Z
     restart: unless-stopped
     entrypoint: [sh, -c, "mkdir -p /data/husid && exec minio server /data"]
     environment:
