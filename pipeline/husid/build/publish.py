@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from husid.analysis.montecarlo import MOST_KEPT, first_round
+from husid.analysis.paper_tables import factors_table
 from husid.build import provenance
 from husid.build.analyse import Analysis
 from husid.build.endings import Ending
@@ -108,6 +110,10 @@ def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
     }
     if contents.montecarlo is not None:
         tables["montecarlo"] = contents.montecarlo
+    if contents.settings.montecarlo:
+        tables["montecarlo_draws"] = first_round(contents.settings.montecarlo, MOST_KEPT)
+    if len(factors := factors_table(contents.fitted.fits)):
+        tables["factors"] = factors
     check_accounts(*(tables[name] for name in ("flatfile", "exclusions", "inputs", "rejected")))
     return tables
 

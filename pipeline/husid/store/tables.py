@@ -7,6 +7,7 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaError, SchemaErrors
 
+from husid.analysis.paper_tables import SPECS as PAPER_SPECS
 from husid.analysis.tables import SPECS as ANALYSIS_SPECS
 from husid.columns import METADATA, RECORD_ID, STATUSES, Column, TableSpec
 from husid.errors import HusidError
@@ -65,7 +66,7 @@ _SPECS = (
     ),
     WAVEFORMS,
 )
-SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS}
+SPECS = {**{spec.name: spec for spec in _SPECS}, **ANALYSIS_SPECS, **PAPER_SPECS}
 
 _IS_KIND = {
     "text": pd.api.types.is_string_dtype,
