@@ -26,11 +26,14 @@ def init(
 ) -> None:
     """Report what the data hold and lack, and write a commented husid.toml.
 
+    For a table in other column names, it holds a draft of the mapping for you to confirm.
+
     \b
     Example:
       husid init downloads/ flatfile.xlsx --study du-wang-2017
     """
     from husid.ingest.catalogue import at_most, build_catalogue
+    from husid.ingest.drafts import draft_mappings
     from husid.ingest.in_process import read_files
     from husid.settings.load import load_settings
     from husid.settings.template import render_settings
@@ -54,8 +57,19 @@ def init(
     folder = file.absolute().parent
     folder.mkdir(parents=True, exist_ok=True)
     sources = [_relative(path, folder) for path in paths]
-    file.write_text(render_settings(sources, "out", settings.study), encoding="utf-8")
-    say(f"\nWrote {file}. Next: husid run {file}")
+    drafts = draft_mappings(paths, catalogue.inputs)
+    draft = drafts[0] if drafts else None
+    file.write_text(render_settings(sources, "out", settings.study, draft), encoding="utf-8")
+    if draft is None:
+        say(f"\nWrote {file}. Next: husid run {file}")
+        return
+    say(f"\nThe headers of {draft.path} suggest:")
+    print_table(("column", "header"), ((guess.name, guess.header) for guess in draft.guesses))
+    for other in drafts[1:]:
+        if not {guess.header for guess in other.guesses} <= {g.header for g in draft.guesses}:
+            warn(f"{other.path} also has headers that Husid lacks; the draft does not cover them.")
+    say(f"\nWrote {file}, with this draft of a mapping as comments. Check it and uncomment it.")
+    say(f"Next: husid run {file}")
 
 
 def _relative(path: str, folder: Path) -> str:

@@ -98,8 +98,7 @@ def _metadata(
     merged: dict[str, Merged] = {}
     for name in (name for name in METADATA if name in names):
         merged[name] = merge_metadata(name, placed, len(events), problems)
-        # eGSIM's and many users' regions are those of the stations.
-        if METADATA[name] in EVENT_COLUMNS and name != "region":
+        if METADATA[name] in EVENT_COLUMNS:
             merged[name] = agree_within_events(name, merged[name], events, placed, problems)
     check_distances(merged, placed, problems)
     columns: dict[str, Any] = {}

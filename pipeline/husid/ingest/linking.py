@@ -1,6 +1,7 @@
 """One id for each record, earthquake and station, across sources that name them differently."""
 
 from collections.abc import Sequence
+from unicodedata import category
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,15 @@ def slugs(names: pd.Series) -> pd.Series:
     >>> slugs(pd.Series(["Chi-Chi, Taiwan-04", "CHI-CHI_ Taiwan 04"])).tolist()
     ['chi-chi-taiwan-04', 'chi-chi-taiwan-04']
     """
-    distinct = pd.Series(names.dropna().unique(), dtype=object)
-    plain = distinct.str.casefold().str.replace(r"[\W_]+", "-", regex=True).str.strip("-")
-    return names.map(dict(zip(distinct, plain, strict=True))).astype("str").replace("", np.nan)
+    plain = {name: _slug(name) for name in names.dropna().unique()}
+    return names.map(plain).astype("str").replace("", np.nan)
+
+
+def _slug(name: str) -> str:
+    # Many scripts write their vowels as marks, which are not alphanumeric. Accents end at U+036F.
+    kept = (c.isalnum() or (category(c)[0] == "M" and c > "\u036f") for c in name.casefold())
+    letters = (c if keep else " " for c, keep in zip(name.casefold(), kept, strict=True))
+    return "-".join("".join(letters).split())
 
 
 def _years(source: Source) -> pd.Series:

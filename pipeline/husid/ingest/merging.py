@@ -24,6 +24,8 @@ _ROUNDING = {
     **dict.fromkeys(("highest_usable_freq", "lowpass"), (0.051, 0.01)),
     **dict.fromkeys(("rake", "dip", "vs30", "z1pt0"), (0.51, 0.0)),
 }
+# Many tables give these for the station, so an event's other records only fill the gaps.
+_AS_TYPED = ("country", "region")
 _COMPARED_TEXT = ("mechanism", "country", "geomatrix", "tectonic_region")
 
 
@@ -137,7 +139,12 @@ def merge_other(name: str, placed: Sequence[Placed], size: int) -> pd.Series:
     """A column that passes through; as text if the sources disagree on its type."""
     # What grouping says of the waveforms comes before a table's column of the same name.
     parts = sorted(placed, key=lambda part: part.source.path is not None)
-    columns = [p.source.table[name].set_axis(p.at) for p in parts if name in p.source.table]
+    parts = [part for part in parts if name in part.source.table]
+    if len(parts) == 1 and (sole := parts[0].source.table[name]).dtype in ("float64", "str"):
+        rows = np.full(size, -1)
+        rows[parts[0].at] = np.arange(len(sole))
+        return pd.Series(sole.array.take(rows, allow_fill=True), copy=False)
+    columns = [part.source.table[name].set_axis(part.at) for part in parts]
     columns = [column.dropna() for column in columns if column.notna().any()] or columns[:1]
     kinds = {column.dtype.kind for column in columns}
     if kinds <= set("biuf") and kinds != {"b"}:
@@ -179,6 +186,9 @@ def agree_within_events(
     donor = np.where(chosen[events] >= 0, chosen[events], np.arange(len(events)))
     overruled = conflicts(name, values, values[donor]) & (weak == weak[donor])
     problem = "differs between the records of one event, which all take one value"
+    if name in _AS_TYPED:
+        problem = "differs between the records of one event; each keeps its own"
+        donor = np.where(origin >= 0, np.arange(len(events)), donor)
     _report_at_origins(name, column, overruled, placed, problem, problems)
     return Merged(values[donor], weak[donor], origin[donor])
 

@@ -3,6 +3,7 @@
 import math
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from husid.columns import METADATA
 from husid.errors import UsageError, suggest
@@ -32,6 +33,23 @@ _SPELLINGS = (
     (" ", ""), ("^", ""), ("**", ""), ("²", "2"), ("sec", "s"), ("/s/s", "/s2"), ("·", "*"),
     ("g-s", "g*s"), ("g.s", "g*s"),
 )  # fmt: skip
+
+
+class Guess(NamedTuple):
+    """A header's likely column, the unit that the header states, and some of its cells."""
+
+    name: str
+    header: str
+    unit: str = ""
+    examples: tuple[str, ...] = ()
+
+
+class Draft(NamedTuple):
+    """The guesses for one table, and the headers that neither Husid nor a guess accounts for."""
+
+    guesses: list[Guess]
+    others: list[str]
+    path: str = ""
 
 
 @lru_cache(maxsize=2**16)

@@ -6,7 +6,9 @@ import io
 import pandas as pd
 
 from husid.formats.tables.flatfile import read_flatfile
+from husid.ingest.join import join_metadata
 from husid.settings.flatfiles import FlatfileSettings
+from husid.settings.measures import MeasureSettings
 
 OWN = """\
 record_id,event_id,event_name,station_id,mag,mechanism,rrup,rx,vs30,PGA_rotd50,SA(1.0)_rotd50,note
@@ -64,12 +66,49 @@ RSN-90003 Vertical pSa (g)
 0.01,0.09,0.04,0.01
 1.0,0.05,0.02,0.01
 """
+GEONET = """\
+CuspID,Origin_time,Record,Mw,TectClass,Mech,Rake,Rrup_km,SiteCode,Vs30,Vs30Uncert,S_Trigger_Flag,\
+fmin,fmax,f33.3333SA_RotD50,f0.1333SA_RotD50,PGV_RotD50,D5_75_H1_sec,D5_75_H2_sec
+2001p1,2001-02-03T04:05:06.5,A1,6.25,Crustal,O,207,12.5,AAA,250,Q1,0,0.25,30,0.5,-99999,0.25,4,9
+2001p2,2001-03-03T04:05:06.5,A2,5.5,Slab,N,-90,80.5,001B,400,Q3,1,0.1,20,0.01,0.0001,0.01,2.5,3
+"""
+NGA_SUB = """\
+NGAsubRSN,DatabaseRegion,NGAsubEQID,NGAsubSSN,Earthquake_Magnitude,Intra_Inter_Flag,ClstD_km,\
+Network,Station_Name,Sensor_Depth_m,Vs30_Selected_for_Analysis_m_s,Vs30_Measured_Inferred_Class,\
+Z2pt5_selected_for_analysis_m,Longest_Usable_Period_for_PSa_Ave_Component_sec,PGA_g,T0pt010S
+9000001,Japan,9000,901,8.25,0,80.5,XX,AAA,0,400,1,1500,12.5,0.25,0.26
+9000002,Japan,9001,902,7.5,1,120.5,XX,BBB,100,300,0,-888,-999,0.05,0.06
+-999,Alaska,us1,-999,7.25,-999,300.5,AK,CCC,850,700,-999,-999,10,0.01,0.011
+"""
+GMPROCESS = """\
+EarthquakeId,EarthquakeMagnitude,EarthquakeMagnitudeType,Network,StationCode,StationID,\
+RuptureDistance,RuptureDistanceVar,SourceFile,Highpass,DURATION5-75,PGA,PGV,SA(1.000),FAS(1.000)
+e1,4.5,mw,XX,AAA,XX.AAA.01.HNE,15.5,0.25,a.v1,0.25,2.5,12.5,2.5,1.5,0.5
+e2,3.5,ml,XX,904,XX.0904..HNE,25.5,0,XX.0904..HNE.mseed,0.125,3.5,0.5,0.25,0.25,0.25
+"""
+EGSIM = """\
+evt_id,sta_id,mag,evt_lat,evt_depth,rup_top_depth,rup_width,rrup,lat,vs30,vs30measured,z1,region,PGA
+e,s,6.5,40.5,8.5,1.5,12.5,20.5,40.25,400,True,150.5,north,0.125
+e,t,6.5,40.5,8.5,1.5,12.5,30.5,40.75,300,False,250.5,south,0.0625
+"""
 SAMPLES = {"own": OWN, "peer": PEER, "esm": ESM, "report": REPORT}
+SAMPLES |= {"geonet": GEONET, "nga-sub": NGA_SUB, "gmprocess": GMPROCESS, "egsim": EGSIM}
 
 
 def read(content, **settings):
     data = content.encode() if isinstance(content, str) else content
     return read_flatfile(data, FlatfileSettings(**settings))
+
+
+def joined(files, **settings):
+    """The table of records, by id, and the notes, from tables by their files' names."""
+    table, notes, _ = join_metadata(
+        pd.DataFrame({"record_id": []}),
+        [(f"/data/{name}", read(text, **settings)) for name, text in files.items()],
+        FlatfileSettings(**settings),
+        MeasureSettings(),
+    )
+    return table.set_index("record_id"), " ".join(notes)
 
 
 def findings(reading):

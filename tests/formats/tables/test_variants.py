@@ -57,7 +57,7 @@ VARIANTS = {
 def comparable(reading):
     assert reading.kind == "table", reading.reason
     assert not reading.payload
-    return reading.table.drop(columns="source_row").rename(columns={"NOTE": "note"})
+    return reading.table.drop(columns="source_row").rename(columns=str.lower)
 
 
 @pytest.fixture(scope="module", params=SAMPLES)

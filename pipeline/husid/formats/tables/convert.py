@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from husid.columns import METADATA, TECTONIC_REGIONS, estimated_flag
 from husid.errors import InputError, UsageError
 from husid.formats.tables.cells import Cells, Grid, trimmed
+from husid.formats.tables.draft import guess_columns
 from husid.formats.tables.file_names import NO_COMPONENT, labelled
 from husid.formats.tables.mapping import (
     OWN,
@@ -21,6 +22,7 @@ from husid.formats.tables.mapping import (
     match_layout,
     our_column,
 )
+from husid.formats.tables.plausibility import check_header, check_values, doubts
 from husid.formats.tables.problems import Problems, at_rows, check_unit, physical
 from husid.formats.tables.spellings import MECHANISM_WORDS, TECTONIC_WORDS, iso_times, peer_times
 from husid.names import UNSTATED, split_column
@@ -37,6 +39,9 @@ FROM_HORIZONTALS: dict[str, Callable[[Any, Any], Any]] = {
 
 _EMPTY = r"nan|[-=]*"
 _CODES = ("network_code", "station_code", "location_code", "sensor_code")
+_LABELS = ("record_id", "event_id", "station_id", "event_name", "station_name")
+_LABELS += ("country", "region", "licence", "citation")
+_ESTIMABLE = ("mechanism", "dip", "ztor", "width", "hypo_depth", "rjb", "rrup", "rx", "z2pt5")
 _TEXT = (*_CODES, "rsn", *(name for name, kind in LINKS.items() if kind == "text"))
 
 
@@ -56,6 +61,7 @@ def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -
     Columns named in `plain` are read as bare numbers, whatever their names suggest.
     """
     _drop_empty_and_repeated_rows(grid)
+    check_header(grid)
     bare = _set_aside(grid, plain)
     _lift_units(grid)
     layout, bindings, warnings = match_layout(grid.headers, settings)
@@ -74,10 +80,15 @@ def convert(grid: Grid, settings: FlatfileSettings, plain: Sequence[str] = ()) -
         if estimated is not None:
             columns[estimated_flag(name)] = estimated.astype("boolean").where(values.notna())
     _tidy_text(columns, layout, where, grid.problems)
+    check_values(columns, grid)
+    grid.problems.warnings += doubts(columns)
     columns = _state_components(columns, layout, settings, grid.problems)
     columns |= _derived_components(columns)
     columns |= {name: cells.numbers(index, name) for name, index in bare.items()}
-    columns |= _passed_through(cells, bindings, layout, list(columns))
+    passed = _passed_through(cells, bindings, layout, list(columns))
+    if layout.format == OWN:
+        grid.problems.warnings += _passed_over(passed, columns)
+    columns |= passed
     table = pd.DataFrame(columns | {ROW: grid.rows}, copy=False)
     keys = set(map(header_key, grid.headers))
     prefixes = (key for key, marks in layout.prefixes.items() if keys & set(map(header_key, marks)))
@@ -107,12 +118,20 @@ def _drop_empty_and_repeated_rows(grid: Grid) -> None:
     first = trimmed(grid.columns[0]).fillna("")
     rest_empty = np.ones(len(first), bool)
     for column in grid.columns[1:]:
-        if rest_empty.any():
-            cells = trimmed(column.filter(rest_empty)).fillna("")
-            rest_empty[rest_empty] = cells.str.fullmatch(_EMPTY)
+        if not rest_empty.any():
+            break
+        if (cells := column.filter(rest_empty)).null_count < len(cells):
+            rest_empty[rest_empty] = trimmed(cells).fillna("").str.fullmatch(_EMPTY)
     remark = first.str.fullmatch(_EMPTY) | (first.str.contains(" ") & (len(grid.columns) > 2))
     comment = first.str.startswith(("#", "```")) & ~first.str.fullmatch(r"#\d+|#[A-Z/0]+[!?]?")
     comment |= first.str.fullmatch(r"(?i)((grand )?totals?|sum|mean|average):?")
+    # A station may be called Sum, and an id may begin with #.
+    if (filled := np.asarray(comment & ~rest_empty & ~first.str.contains(r"^#+\s"))).any():
+        grid.problems.warnings.append(
+            f"rows that look like comments or totals are left out, {filled.sum():,} in all, such "
+            f"as row {grid.rows[filled][0]} ({first[filled].iloc[0]!r}); if they are records, put "
+            "another column first"
+        )
     repeated = np.ones(len(first), bool)
     for header, column in list(zip(grid.headers, grid.columns, strict=True))[:3]:
         repeated &= trimmed(column).fillna("").str.lower() == header.strip().lower()
@@ -143,10 +162,12 @@ def _combine(
     cells: Cells, name: str, bound: Sequence[Binding], layout: TableLayout
 ) -> tuple[pd.Series, pd.Series | None]:
     """One column from its sources, and where a substitute stood in if any source is one."""
-    values = _read(cells, name, bound[0])
+    values = _read(cells, name, bound[0], layout)
+    if len(bound) == 1 and not bound[0].source.estimated:
+        return values, None
     estimated = values.notna() & bound[0].source.estimated
     for binding in bound[1:]:
-        more = _read(cells, name, binding)
+        more = _read(cells, name, binding, layout)
         if binding.source.estimated:
             estimated |= values.isna() & more.notna()
         extreme = np.fmax if name in layout.largest else np.fmin
@@ -155,7 +176,17 @@ def _combine(
     return values, estimated if any(binding.source.estimated for binding in bound) else None
 
 
-def _read(cells: Cells, name: str, binding: Binding) -> pd.Series:
+def _read(cells: Cells, name: str, binding: Binding, layout: TableLayout) -> pd.Series:
+    index, source = binding
+    values = _cells_of(cells, name, binding, own=layout.format == OWN)
+    if source.when:
+        keys = [header_key(header) for header in cells.grid.headers]
+        other = cells.text(keys.index(header_key(source.beside)) if source.beside else index - 1)
+        return values.where(other.str.fullmatch(source.when, False))
+    return values
+
+
+def _cells_of(cells: Cells, name: str, binding: Binding, *, own: bool) -> pd.Series:
     index, source = binding
     if name in _CODES:
         # NA is a network, and NAN a station.
@@ -165,17 +196,13 @@ def _read(cells: Cells, name: str, binding: Binding) -> pd.Series:
             return text.str.extract(source.part, expand=False).str.upper()
         return text.str.upper().str.strip(".").replace(["", "-999"], np.nan)
     if _kind(name) != "number":
-        text = cells.text(index)
+        text = cells.labels(index, name, own=own) if name in _LABELS else cells.text(index)
         if source.codes:
             text = text.map(_translation(text, source.codes)).astype("str")
         return pd.Series(cells.flags(text, name)) if _kind(name) == "flag" else text
     values = cells.numbers(index, name)
     if source.signed:
         values = np.abs(values)
-    if source.when:
-        keys = [header_key(header) for header in cells.grid.headers]
-        other = cells.text(keys.index(header_key(source.beside)) if source.beside else index - 1)
-        values = np.where(other.str.fullmatch(source.when, False), values, np.nan)
     if source.reciprocal:
         values = 1 / np.where(values > 1e-9, values, np.nan)
     if source.unit and (wanted := unit_of_column(name)):
@@ -207,11 +234,13 @@ def _tidy_text(
             columns[name] = columns[name].str.replace(r"[.,]0+$", "", regex=True)
         if name in layout.numbered:
             columns[name] = columns[name].str.replace(r"^0+(\d+)$", r"\1", regex=True)
-    for name in {"country", "geomatrix", "ec8_class"} & set(columns):
-        columns[name] = columns[name].str.upper()
+    for name in {"country", "geomatrix", "ec8_class", "site_class"} & set(columns):
+        # A code's letters are capitals; words stay as typed.
+        text = columns[name]
+        columns[name] = text.mask(text.str.fullmatch(r"[a-zA-Z]{1,2}[\d*]?"), text.str.upper())
     if "site_class" in columns:
         site = columns["site_class"].str.lower()
-        columns["site_class"] = site.where(site.isin(["rock", "soil"]), site.str.upper())
+        columns["site_class"] = site.where(site.isin(["rock", "soil"]), columns["site_class"])
     if "mechanism" in columns:
         given = columns["mechanism"]
         known = given.str.lower().str.replace(r"[\W_]", "", regex=True).map(MECHANISM_WORDS)
@@ -272,6 +301,16 @@ def _derived_components(columns: dict[str, Any]) -> dict[str, Any]:
     return {name: values for name, values in derived.items() if name not in columns}
 
 
+def _passed_over(passed: dict[str, Any], columns: dict[str, Any]) -> list[str]:
+    """A warning on columns that seem to give what would otherwise be estimated."""
+    if not (lacking := set(_ESTIMABLE) - columns.keys()):
+        return []
+    filled = (name for name, values in passed.items() if not pd.isna(values).all())
+    likely = [f"{g.header!r} may be {g.name}" for g in guess_columns(filled) if g.name in lacking]
+    remedy = "to use such a column in place of an estimate, rename it or map it (see husid init)"
+    return [f"{', '.join(likely)}; {remedy}"] if likely else []
+
+
 def _passed_through(
     cells: Cells, bindings: Bindings, layout: TableLayout, taken: list[str]
 ) -> dict[str, Any]:
@@ -289,8 +328,8 @@ def _passed_through(
             name = re.sub(r"\W+", "_", name.lower().replace("'", "")).strip("_")
         if index in used or not name or re.fullmatch(r"(?i)unnamed\W*_?\d+", name):
             continue
-        values = pd.Series(cells.inferred(index), copy=False)
-        if layout.format == OWN or values.notna().any():
+        values = cells.inferred(index, own=layout.format == OWN)
+        if layout.format == OWN or not pd.isna(values).all():
             options = chain([name], (f"{name}_{number}" for number in count(2)))
             name = next(n for n in options if n.lower() not in names and not our_column(n))
             names.add(name.lower())

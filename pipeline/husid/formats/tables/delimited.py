@@ -18,6 +18,8 @@ from husid.formats.tables.problems import Problems, at_rows
 
 HEADER_ROWS = 60
 """A header is looked for among this many rows."""
+LATE_ROWS = 2000
+"""Up to here a header is still noticed, so that the refusal can name the cause."""
 MAX_COLUMNS = 20_000
 
 Score = Callable[[Sequence[str]], int]
@@ -26,6 +28,7 @@ Score = Callable[[Sequence[str]], int]
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEAD_BYTES = 2**17
 _BATCH_ROWS = 4096
+_WORDS = re.compile("[A-Za-z]{3}")
 
 
 class Header(NamedTuple):
@@ -67,6 +70,24 @@ def find_header(data: bytes, score: Score, legacy: str) -> Header | None:
         except csv.Error:
             continue
     return found
+
+
+def check_no_later_header(rows: Iterable[tuple[int, Sequence[str]]], score: Score) -> None:
+    """Refuse a table whose header is among these numbered rows, which lie past the limit."""
+    for number, cells in rows:
+        if score(cells) >= 3:
+            raise InputError(
+                f"its header is in row {number:,}, past the limit of {HEADER_ROWS} rows; "
+                "delete the rows above it"
+            )
+
+
+def later_rows(data: bytes, legacy: str) -> Iterator[tuple[int, list[str]]]:
+    """Rows of words soon after those in which a header is looked for."""
+    lines = _lines(decode(data[:_HEAD_BYTES], legacy))
+    for number, line in islice(enumerate(lines, start=1), HEADER_ROWS, LATE_ROWS):
+        if _WORDS.search(line, 0, 200):
+            yield number, re.split("[,;\t|]", line)
 
 
 def read_grid(data: bytes, header: Header, legacy: str) -> Grid:

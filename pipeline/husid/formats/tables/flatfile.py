@@ -60,6 +60,7 @@ def read_table(
     header = delimited.find_header(data, score, legacy)
     # Prose, and the headers of waveform files, also hold a few known words between blanks.
     if not header or score(header.cells) < least:
+        delimited.check_no_later_header(delimited.later_rows(data, legacy), score)
         return None
     if header.delimiter == " " and score(header.cells) < max(least + 1, len(header.cells) / 2):
         return None
@@ -80,16 +81,20 @@ def read_table(
 def _read_workbook(
     data: bytes, settings: FlatfileSettings, least: int, plain: Sequence[str]
 ) -> Converted | None:
+    later: list[tuple[int, list[str]]] = []
     for rows in workbook.sheets(data, settings.sheet):
         head = [list(map(workbook.cell_text, row)) for row in rows[: delimited.HEADER_ROWS]]
         scores = [known_headers(row, settings) for row in head]
         if max(scores, default=0) < least:
+            numbered = list(enumerate(rows[: delimited.LATE_ROWS], start=1))[len(head) :]
+            later += [(at, [cell for cell in row if isinstance(cell, str)]) for at, row in numbered]
             continue
         header = scores.index(max(scores))
         if _is_report(head[header], settings):
             cells = [list(map(workbook.cell_text, row)) for row in rows]
             return search_results.read_report(cells, header, settings, finished=True)
         return convert(workbook.sheet_grid(rows, header), settings, plain)
+    delimited.check_no_later_header(later, partial(known_headers, settings=settings))
     return None
 
 

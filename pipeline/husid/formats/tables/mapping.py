@@ -309,6 +309,8 @@ def _as_set(bindings: Bindings, settings: FlatfileSettings) -> Bindings:
     """The bindings with the units and codes of the settings."""
 
     def adjusted(name: str, source: Source) -> Source:
+        if not settings.units and not settings.codes:
+            return source
         parts = split_column(name)
         general = re.sub(r"\(.*\)", "({period})", name)
         names = [name, general, parts[0], parts[0].partition("(")[0]] if parts else [name]

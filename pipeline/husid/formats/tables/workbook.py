@@ -18,10 +18,16 @@ from husid.formats.limits import MAX_FILE_BYTES
 from husid.formats.tables.cells import Grid
 
 MAX_CELLS = 300_000_000
-"""Cells that a sheet spans or a Parquet file holds: 200,000 records by 1,500 columns."""
+"""Cells that a Parquet file holds: 200,000 records by 1,500 columns."""
+MAX_SHEET_CELLS = 100_000_000
+"""Cells that a sheet spans, from A1 to its farthest: Calamine reads no more."""
 
 _OLE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
+_TOO_WIDE = (
+    f"over the limit of {MAX_SHEET_CELLS:,} cells; "
+    "clear the cells beyond the table, or save it as CSV"
+)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -44,6 +50,9 @@ def sheets(data: bytes, wanted: str | None) -> Iterator[list[list[Any]]]:
     except InputError:
         raise
     except (CalamineError, *_DAMAGE) as error:
+        # Only an xlsx file's span is known beforehand.
+        if "cell limit" in str(error).lower():
+            raise InputError(f"the span of a sheet is {_TOO_WIDE}") from None
         raise InputError(f"the workbook is damaged or locked ({error}); save it again") from None
 
 
@@ -55,13 +64,10 @@ def _check_size(data: bytes) -> None:
         for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
             # Counting every column to ZZ as present saves looking at each cell of a sound sheet.
             rows, columns = _span(archive, name, letters=3)
-            if rows * columns > MAX_CELLS:
-                rows, columns = _span(archive, name, letters=2)
-            if rows * columns > MAX_CELLS:
-                raise InputError(
-                    f"a sheet spans {rows:,} rows by {columns:,} columns; "
-                    "clear the cells beyond the table, or save it as CSV"
-                )
+            if rows * columns > MAX_SHEET_CELLS:
+                rows, columns = _span(archive, name, letters=1)
+            if rows * columns > MAX_SHEET_CELLS:
+                raise InputError(f"a sheet spans {rows:,} rows by {columns:,} columns, {_TOO_WIDE}")
 
 
 def _span(archive: zipfile.ZipFile, name: str, letters: int) -> tuple[int, int]:
