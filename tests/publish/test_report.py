@@ -9,6 +9,9 @@ from husid.publish import style
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
 
+# The others need a Monte Carlo study, or faults in the data.
+ALWAYS = [name for name in FIGURES if name not in ("montecarlo", "flagged", "outliers")]
+
 
 class Page(HTMLParser):
     def __init__(self, release):
@@ -47,7 +50,7 @@ def test_the_report_is_whole_and_works_offline(pages, name):
 
 def test_a_full_release_has_every_figure_and_its_numbers(pages, simulated):
     page = pages["simulated"]
-    assert page.figures == [name for name in FIGURES if name != "montecarlo"]
+    assert [name for name in page.figures if name in ALWAYS] == ALWAYS
     assert page.text.index("Simulated data") < page.text.index("What changed")
     for fit in simulated.models.values():
         assert f"{fit.coefficients['c2'].value:#.4g}" in page.text
@@ -99,7 +102,7 @@ def test_the_matrix_is_labelled_at_round_periods(simulated):
     assert {"PGA", "D5-75", "SA(0.1)", "SA(0.2)", "SA(1.0)", "SA(5.0)"} <= labels
 
 
-@pytest.mark.parametrize("name", [name for name in FIGURES if name != "montecarlo"])
+@pytest.mark.parametrize("name", ALWAYS)
 def test_no_label_is_cut_off_and_no_panel_is_empty(simulated, name):
     with style.house_style():
         figure = draw(simulated, name).figure

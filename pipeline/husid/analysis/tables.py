@@ -57,6 +57,9 @@ _EVENT = replace(METADATA["event_id"], nullable=False)
 _SCALE = _text("scale", "What residuals are differences of: ln y, ln(1 + y) or y^0.3", SCALES)
 _IN_SAMPLE = _flag("in_sample", "The model was fitted to these records")
 _COUNTS = (_count("n_records", "Records used"), _count("n_events", "Events among them"))
+_TECTONIC = replace(
+    METADATA["tectonic_region"], description="That of the records; null if pooled or unknown"
+)
 _TERM = _text("term", "The residual term", TERMS)
 
 _SPECS = (
@@ -115,6 +118,7 @@ _SPECS = (
                 Column("n_outlying", "integer", "A reference's records that outliers lists", low=0),
                 _spread("tau_without_outliers", "tau without them; of SA, at a few periods only"),
                 _spread("phi_without_outliers", "phi likewise"),
+                _TECTONIC,
             ),
         ),
         _SET_KEY,
@@ -221,6 +225,7 @@ _SPECS = (
                 Column("rank_window", "integer", "Place by that; null with too few events", low=1),
                 _spread("weight_window", "Weight in the window; null with too few events"),
                 _spread("weight_window_out_of_sample", "The same among models not fitted here"),
+                _TECTONIC,
             ),
         ),
         _SET_KEY,
@@ -299,6 +304,11 @@ _SPECS = (
             _spread("period", "The period, if the other measure is SA", "s"),
             _rho("mean", "Mean of Pearson's correlation over the rounds"),
             _spread("sd", "Its deviation between rounds"),
+            *_later(
+                _rho("median", "Its median over the rounds"),
+                _rho("low", "Its least value in any round"),
+                _rho("high", "Its greatest"),
+            ),
         ),
     ),
 )

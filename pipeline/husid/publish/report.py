@@ -15,6 +15,7 @@ from husid.publish import style
 from husid.publish.cautions import cautions
 from husid.publish.credits import credits_of
 from husid.publish.figures.chart import NoDataError, main_measures
+from husid.publish.figures.quality import flag_counts
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
 from husid.publish.templating import render
@@ -23,6 +24,7 @@ from husid.store.release import Release
 _MOST_FITS = 6
 _MOST_REJECTED = 20
 _MOST_SHIFTS = 5
+_RANKED = ["im", "component", "tectonic_region"]
 _MOST_OUTLIERS = 6
 _DEVIATIONS = {
     "tau": "between events",
@@ -58,7 +60,7 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         .reindex(columns=SPECS["ranking"].dtypes)
         .sort_values("rank", kind="stable")
     )
-    ranking = ranking[ranking.groupby(["im", "component"]).model.transform("size") > 1]
+    ranking = ranking[ranking.groupby(_RANKED, dropna=False).model.transform("size") > 1]
     order = [*main, *sort_measures(fit.im for fit in release.models.values())]
     fits = sorted(release.models.values(), key=lambda fit: order.index(fit.im))
     shown = fits[:_MOST_FITS]
@@ -85,9 +87,10 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         outlier_effects=_rows(effects[effects.im.isin(main) & (effects.n_outlying > 0)]),
         repairs=_repairs(release),
         rankings=[
-            _rows(rows) for _, rows in ranking[ranking.im.isin(main)].groupby(["im", "component"])
+            _rows(rows) for _, rows in ranking[ranking.im.isin(main)].groupby(_RANKED, dropna=False)
         ],
         credits=credits_of(release),
+        flags=flag_counts(release),
         figures=figures,
         label=style.measure_label,
         component=style.component_label,

@@ -10,6 +10,9 @@ def model_ranking(release: Release) -> Chart:
     wanted = main_measures(release)
     table = release.table("ranking").dropna(subset="llh")
     table = table[table.component == table.im.map(reference_sets(release).component)]
+    if "tectonic_region" in table:
+        regions = reference_sets(release).tectonic_region.fillna("")
+        table = table[table.tectonic_region.fillna("") == table.im.map(regions)]
     ims = [im for im in wanted if (table.im == im).any()][:2]
     if not ims:
         raise NoDataError(

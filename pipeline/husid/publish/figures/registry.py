@@ -3,13 +3,22 @@
 from collections.abc import Callable
 
 from husid.publish import style
-from husid.publish.figures import correlations, coverage, outliers, ranking, residuals, scaling
+from husid.publish.figures import (
+    correlations,
+    coverage,
+    outliers,
+    quality,
+    ranking,
+    residuals,
+    scaling,
+)
 from husid.publish.figures.chart import Chart
 from husid.store.release import Release
 
 FIGURES: dict[str, Callable[[Release], Chart]] = {
     "magnitude-distance": coverage.magnitude_distance,
     "map": coverage.station_map,
+    "flagged": quality.worst_records,
     "scaling": scaling.median_scaling,
     "trends": residuals.residual_trends,
     "sigma": residuals.sigma_by_magnitude,

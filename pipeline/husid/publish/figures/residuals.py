@@ -9,9 +9,9 @@ from husid.publish import style
 from husid.publish.figures.chart import Chart, NoDataError, main_measures, reference_sets, rows_of
 from husid.store.release import Release
 
-_UNITS = {"ln": "ln units", "ln1p": "ln(1 + y)", "power0.3": "s^0.3"}
+UNITS = {"ln": "ln units", "ln1p": "ln(1 + y)", "power0.3": "s^0.3"}
 _TERMS = {"dB_e": "δB", "dW_es": "δW", "dS2S_s": "δS2S", "total": "Total"}
-_BINS = ["term", "predictor", "centre", "mean", "ci_low", "ci_high", "n"]
+BINS = ["term", "predictor", "centre", "mean", "ci_low", "ci_high", "n"]
 _LEAST_IN_A_BIN = 4
 _MOST_QUANTILES = 150
 _SHARE_AT_THE_EDGE = 0.001
@@ -24,7 +24,7 @@ def residual_trends(release: Release) -> Chart:
     figure, grid = style.panels(len(sets), 4, 2.3, legend_rows=1, left=0.62)
     for row, (im, chosen) in zip(grid, sets.iterrows(), strict=True):
         records = rows_of(release, "residuals", chosen, columns)
-        bins = rows_of(release, "trends", chosen, _BINS)
+        bins = rows_of(release, "trends", chosen, BINS)
         split = records.dB_e.abs().max() > 0
         within = "dW_es" if records.dW_es.count() else "total"
         events = records.drop_duplicates("event_id")
@@ -35,8 +35,8 @@ def residual_trends(release: Release) -> Chart:
             (stations, "dS2S_s", "vs30") if len(stations) else (records, within, "vs30"),
         )
         for axes, (points, term, predictor) in zip(row, views, strict=False):
-            _trend(axes, points, term, predictor, bins)
-            axes.set_ylabel(f"{_TERMS[term]} ({_UNITS[chosen.scale]})")
+            trend(axes, points, term, predictor, bins)
+            axes.set_ylabel(f"{_TERMS[term]} ({UNITS[chosen.scale]})")
         row[0].set_title(
             f"{style.measure_label(im)} against {chosen.model}: bias {chosen.bias:+z.2f}, "
             f"{chosen.n_records:,} records",
@@ -57,13 +57,15 @@ def residual_trends(release: Release) -> Chart:
     )
 
 
-def _trend(axes: Axes, points: pd.DataFrame, term: str, predictor: str, bins: pd.DataFrame) -> None:
+def trend(axes: Axes, points: pd.DataFrame, term: str, predictor: str, bins: pd.DataFrame) -> None:
+    """A term against a predictor, with the means of its bins."""
     points = points.dropna(subset=[predictor, term])
     axes.set_xlabel(style.PREDICTOR_LABELS[predictor])
     if points.empty:
         axes.text(0.5, 0.5, f"No record has {predictor}", ha="center", transform=axes.transAxes)
         return
-    x = points[predictor] if predictor == "mag" else points[predictor].clip(lower=0.1)
+    linear = predictor in ("mag", "ztor")
+    x = points[predictor] if linear else points[predictor].clip(lower=0.1)
     bins = bins[(bins.term == term) & (bins.predictor == predictor) & (bins.n >= _LEAST_IN_A_BIN)]
     # Among thousands, a few wild records would flatten every trend.
     bulk = points[term].abs().quantile(1 - _SHARE_AT_THE_EDGE, interpolation="higher")
@@ -74,7 +76,7 @@ def _trend(axes: Axes, points: pd.DataFrame, term: str, predictor: str, bins: pd
         axes.vlines(bins.centre, bins.ci_low, bins.ci_high, color=style.RED, zorder=3)
         label = "Bin mean and 95 % interval"
         axes.plot(bins.centre, bins["mean"], "D", color=style.RED, markersize=3.2, label=label)
-    if predictor != "mag":
+    if not linear:
         style.log_axis(axes, "x", x)
     axes.set_ylim(-1.08 * reach, 1.08 * reach)
 
@@ -109,7 +111,7 @@ def sigma_by_magnitude(release: Release) -> Chart:
         axes.set(
             title=style.measure_label(im),
             xlabel=style.PREDICTOR_LABELS["mag"],
-            ylabel=f"Standard deviation ({_UNITS[sets.scale[im]]})",
+            ylabel=f"Standard deviation ({UNITS[sets.scale[im]]})",
             ylim=(0, 1.1 * bins[columns[1:]].max().max() or 1),
         )
     style.legend_below(figure, 4)
