@@ -2,7 +2,7 @@ PYTHON ?= python3
 # im-calculation needs Python 3.12 or later.
 PEERS_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) python3.12)
 BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database coverage \
-	correlations laplace_nuts noise_screen
+	correlations laplace_nuts noise_screen finite_fault basin
 BIN := .venv/bin
 INSTALL := tools/install.py
 # Two processes fill the cores; BLAS threads on top of them only wait for each other.

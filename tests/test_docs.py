@@ -62,7 +62,10 @@ def test_commands_on_the_readers_own_data_use_options_that_exist():
     examples = [commands[name].help for name in COMMANDS]
     assert all("husid " + name in help for name, help in zip(COMMANDS, examples, strict=True))
     for name, rest in re.findall(r"^(?:\$ | +)husid (\w+)(.*)", "\n".join(shown + examples), re.M):
-        known = {option for parameter in commands[name].params for option in parameter.opts}
+        command = commands[name]
+        if hasattr(command, "commands"):
+            command = command.commands[rest.split()[0]]
+        known = {option for parameter in command.params for option in parameter.opts}
         assert set(re.findall(r" (--[\w-]+)", rest)) <= known, f"husid {name}{rest}"
 
 

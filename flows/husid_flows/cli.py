@@ -25,6 +25,7 @@ COMMANDS = (
     "predict",
     "models",
     "montecarlo",
+    "simulate",
     "releases",
     "diff",
     "verify",
@@ -41,7 +42,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"husid_flows.commands.{_name}"), _name))
+    _command = getattr(import_module(f"husid_flows.commands.{_name}"), _name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
 
 
 def _print_version(asked: bool) -> None:
