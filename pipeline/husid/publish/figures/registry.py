@@ -13,6 +13,7 @@ from husid.publish.figures import (
     scaling,
 )
 from husid.publish.figures.chart import Chart
+from husid.publish.figures.papers.registry import PAPER_FIGURES
 from husid.store.release import Release
 
 FIGURES: dict[str, Callable[[Release], Chart]] = {
@@ -32,9 +33,8 @@ FIGURES: dict[str, Callable[[Release], Chart]] = {
 
 
 def draw(release: Release, name: str) -> Chart:
-    """One figure. It says if its data are simulated, as it may be saved without its caption."""
-    chart = FIGURES[name](release)
+    """One of these figures or of a paper's own. It says if its data are simulated."""
+    chart = (FIGURES.get(name) or PAPER_FIGURES[name].draw)(release)
     if release.manifest["simulated"]:
-        margin = 0.04 / chart.figure.get_figheight()
-        chart.figure.text(0.005, margin, "Simulated data", color=style.GREY, va="bottom")
+        style.mark_simulated(chart.figure)
     return chart
