@@ -61,7 +61,7 @@ def test_nga_sub(shared):
     folder = shared / "databases/nga-sub"
     table, rows = catalogued(folder), source(folder, "*").dropna(subset="NGAsubRSN")
     assert (len(table), (table["tectonic_region"] == "interface").sum()) == (1401, 1125)
-    assert "free_field" not in table
+    assert table["free_field"].isna().all()
     expected = {"PGA_rotd50": rows["PGA_g"], "SA(1.0)_rotd50": rows["T = 1.0"]}
     expected |= {
         "rrup": rows["ClstD_km"],
@@ -101,7 +101,7 @@ def test_esm_subduction(shared):
     )
     assert table["tectonic_region"].value_counts().to_dict() == {"slab": 624, "interface": 546}
     # The third party's rrup is the hypocentral distance, and its rake -90 throughout.
-    assert table["rrup_estimated"].all() and "rake" not in table
+    assert table["rrup_estimated"].all() and table["rake"].isna().all()
     ids = rows["event_id"] + "." + rows["network_code"] + "." + rows["station_code"]
     ids += rows["location_code"].map(".{:02d}".format)
     expected = {"PGA_rotd50": rows["rotD50_pga"] / 980.665, "RSD595_h1": rows["U_T90"]}
@@ -132,7 +132,7 @@ def test_an_egsim_export_reads_back(release, tmp_path):
     egsim.write(Request(release[0], tmp_path))
     table, _ = joined({"flatfile.csv": (tmp_path / "flatfile.csv").read_bytes()})
     written = release[0].table("flatfile").set_index("record_id").loc[table.index]
-    assert len(table) == 9
+    assert len(table) == release[0].table("flatfile")["selected"].sum() > 5
     assert table["PGA"].tolist() == approx(written["PGA_rotd50"].tolist(), nan_ok=True)
     names = ["event_id", "station_id", "mag", "hypo_lat", "hypo_depth", "ztor", "width", "vs30"]
     names += ["hypo_depth_estimated", "ztor_estimated", "width_estimated", "rrup_estimated"]
