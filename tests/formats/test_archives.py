@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from husid.formats import limits
+from husid.formats import archives, limits
 from tests.formats.waveforms.samples import at2, motion, read_all, read_one, refusal, tarred, zipped
 
 FILES = {"a/one.AT2": at2(motion(1)), "two.AT2": at2(motion(2))}
@@ -64,3 +64,16 @@ def test_expansion_is_limited_across_levels():
     half = gzip.compress(bytes(limits.FREE_EXPANDED_BYTES // 8), 6) * 5
     assert "expands past the limit" in refusal(half * 2)
     assert "expands past the limit" in refusal(zipped({"a": half, "b": half}))
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_too_many_members_are_refused_from_their_count(monkeypatch, pack):
+    data = pack(dict.fromkeys("abc", b"x"))
+    for opener in ("zipfile.ZipFile", "tarfile.open"):
+        monkeypatch.setattr(opener, None)
+    with pytest.raises(archives.OverLimit, match="members"):
+        list(
+            archives.members(
+                data, "zip" if pack is zipped else "tar", archives.Budget(99, members=2)
+            )
+        )

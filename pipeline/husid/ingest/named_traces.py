@@ -155,15 +155,15 @@ def split_name(name: str) -> tuple[str, str]:
 
 def _peer_ending(name: str) -> re.Match[str] | None:
     """The component at the end of a name in PEER's form, which may be in lower case throughout."""
-    if name.islower() and name.isascii():
-        name = name.upper()
-    station = name.rpartition("_")[2]
-    ending = _PEER_ENDING.search(name, max(0, len(name) - 8))
+    capitals = name.upper() if name.islower() and name.isascii() else name
+    ending = _PEER_ENDING.search(capitals, max(0, len(name) - 8))
     if not ending or ending[0] != ending[1] or ending[1].isdigit():
         return ending
-    # Letters that merely end a word, as in CONV, are no component.
-    lone = len(ending[1]) == 1 and not re.search(r"\d", station)
-    return None if lone or station != station.upper() else ending
+    # Letters that merely end a word, as in CONV or final, are no component.
+    station = name.rpartition("_")[2]
+    coded = re.search(r"\d", station) or (station.isupper() and ending[1] in "ENWZ")
+    plain = len(ending[1]) == 1 and not coded
+    return None if plain or not capitals.endswith(station.upper()) else ending
 
 
 def make_listing(tables: Iterable[pd.DataFrame]) -> Listing:

@@ -13,7 +13,7 @@ from husid.errors import InputError
 from husid.formats import archives
 from husid.formats.limits import MAX_NESTING
 from husid.formats.reading import Reading
-from husid.formats.waveforms import at2, plain, stationxml
+from husid.formats.waveforms import at2, obspy_others, plain, stationxml
 from husid.formats.waveforms.channel import CONVERT, Channels, Companion
 from husid.formats.waveforms.registry import BINARY_FORMATS, TEXT_FORMATS
 from husid.ingest.traces import add_trace, depend
@@ -41,6 +41,8 @@ _UNREAD = {
     rb"MS\x03": "miniSEED 3",
     rb"000001V": "a SEED volume",
     rb"\x80[\x02-\x05][\x95c(\]}]|ccopy_reg\n": "a Python pickle, which could run any code",
+    rb"(?s)RIFF....WAVE": "WAV, which has no unit",
+    rb"S6.\0": "DMX",
     rb"MATLAB \d": "a MATLAB file",
     rb"\x93NUMPY": "a NumPy array",
     rb"CDF[\x01\x02]": "netCDF",
@@ -163,6 +165,8 @@ def _read_table_or_columns(data: bytes, text: bytes, context: _Context) -> Readi
         return Reading("rejected", "table", reason=_cause(error), depends=["flatfiles"])
     if plain.recognise(text):
         reading = _read_columns(text, context)
+    elif other := next((form for form in obspy_others.UNMARKED if form.recognise(data)), None):
+        reading = _read_waveform(other.name, partial(other.read, data), context)
     else:
         reading = Reading("rejected", reason=UNKNOWN_FORMAT)
     # Another mapping of columns could make a table of it.

@@ -107,6 +107,13 @@ def written(content, name):
     return buffer.getvalue()
 
 
+def on_disk(trace, name, folder):
+    """As `written`, for the formats that ObsPy writes only to a path."""
+    with warnings.catch_warnings(action="ignore"):
+        trace.write(str(folder / "trace"), format=name)
+    return (folder / "trace").read_bytes()
+
+
 def inventory(channels, gain=1e6, unit="M/S**2"):
     """A station whose `channels` have an azimuth and a dip each, and a flat response."""
     from obspy.core.inventory import Channel, Inventory, Network, Response, Station

@@ -8,7 +8,17 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from tests.formats.waveforms.samples import at2, dyna, motion, read_all, table, tarred, zipped
+from tests.formats.waveforms.samples import (
+    at2,
+    dyna,
+    motion,
+    obspy_trace,
+    on_disk,
+    read_all,
+    table,
+    tarred,
+    zipped,
+)
 
 EAST, NORTH, TIME = motion(0), motion(1), np.arange(400) * 0.02
 TOKENS = (
@@ -25,10 +35,19 @@ TOKENS = (
     b",",
     b" ",
 )
+WORDS = (
+    "Station: TOP 45.00N 10.00E\nOrigin time (GMT+08): 2020/03/04 05:06:07\nMagnitude: 5.5 Mw\n"
+    "Start time: 04/03/2020 05:06:00\nNumber of data: 400\nSample rate (Hz): 50\nUnits: g\n"
+    "PGA (g): 0.2 0.2\nColumns: E N\n"
+)
 SIMULATED = {
     "AT2": at2(EAST),
     "DYNA": dyna(EAST),
     "columns": table(TIME, EAST, NORTH, separator=",", names="time,E (g),N (g)\n"),
+    "worded": table(EAST, NORTH, names=WORDS),
+    "remarks": table(TIME, EAST, separator=",", names="time,E,Note\ns,g,-\n").replace(
+        b"\n0", b",ok\n0"
+    ),
     "zip": zipped({"a": at2(EAST), "b": dyna(NORTH)}),
     "tar": tarred({"a": at2(EAST), "b": dyna(NORTH)}),
     "gzip": gzip.compress(at2(EAST), mtime=0),
@@ -40,6 +59,17 @@ REAL = (
     "knet/AOM0011801241951.EW",
     "sac/20190706031952.CJ.T001230.HNE.sac",
     "miniseed/ci38457511/CI.CLC..HNE.mseed",
+)
+MORE_REAL = (
+    "raw/records/*/LA116TH.RAW",
+    "raw/records/*/CIQ0025.V1",
+    "raw/records/*/NP1795*",
+    "cases/*/CHAN001.V2",
+    "cases/*/0111a.smc",
+    "cases/*/017m30lw.e0a",
+    "cases/*/5522-1.V1",
+    "cases/*/ChiChi.txt",
+    "cases/*/nc71126864_cut.h5",
 )
 
 
@@ -85,3 +115,17 @@ def test_simulated_files(name):
 @pytest.mark.parametrize("name", REAL)
 def test_real_files(shared, name):
     check((shared / "data/waveforms/other" / name).read_bytes(), 30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MORE_REAL)
+def test_more_real_files(shared, name):
+    (path,) = shared.glob(name)
+    check(path.read_bytes(), 30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["GSE2", "SLIST", "TSPAIR", "SACXY", "SH_ASC", "AH"])
+def test_obspys_other_formats(tmp_path, name):
+    trace = obspy_trace(np.rint(EAST * 1e5).astype(np.int32) if name == "GSE2" else EAST)
+    check(on_disk(trace, name, tmp_path), 40)

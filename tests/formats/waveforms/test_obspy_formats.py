@@ -1,5 +1,6 @@
-"""miniSEED, SAC and ASDF, written here by ObsPy and pyasdf with known content."""
+"""The formats that ObsPy and pyasdf write, with known content."""
 
+import pickle
 import re
 
 import numpy as np
@@ -13,6 +14,7 @@ from tests.formats.waveforms.samples import (
     inventory,
     motion,
     obspy_trace,
+    on_disk,
     read_one,
     refusal,
     samples_of,
@@ -105,3 +107,86 @@ def test_other_asdf_uses_the_stationxml_inside(tmp_path):
         dataset.add_stationxml(inventory({"HNE": (90, 0)}))
     samples = samples_of((tmp_path / "raw.h5").read_bytes(), process=False)
     np.testing.assert_allclose(samples, VALUES, atol=2e-7)
+
+
+def test_sac_7_with_its_footer():
+    six = written(obspy_trace(VALUES.astype(np.float32)), "SAC")
+    seven = six[:304] + (7).to_bytes(4, "little") + six[308:] + np.full(22, 0.01).tobytes()
+    np.testing.assert_array_equal(samples_of(seven, unit="g"), samples_of(six, unit="g"))
+    assert "truncated" in refusal(seven[:-400], unit="g")
+
+
+@pytest.mark.parametrize("name", ["GSE2", "SLIST", "TSPAIR", "SACXY", "SH_ASC", "AH"])
+def test_obspys_other_formats(tmp_path, name):
+    data = on_disk(obspy_trace(COUNTS), name, tmp_path)
+    assert read_one(data).format == name
+    # Some of these formats have no place for the network.
+    inventories = [stationxml(), stationxml().replace(b'code="XX"', b'code=""')]
+    np.testing.assert_allclose(samples_of(data, inventories, process=False), VALUES, atol=2e-7)
+    assert read_one(data[: len(data) // 2], inventories).kind == "rejected"
+
+
+@pytest.mark.parametrize("name", ["SEGY", "SU", "GCF"])
+def test_formats_without_a_mark(tmp_path, name):
+    counts = name == "GCF"
+    data = on_disk(obspy_trace(COUNTS if counts else VALUES.astype(np.float32)), name, tmp_path)
+    reading = read_one(data, unit="g", process=False)
+    assert reading.format == name
+    if counts:
+        assert "StationXML" in reading.reason
+    else:
+        np.testing.assert_allclose(reading.samples[0], VALUES, atol=1e-6)
+
+
+def test_slist_states_its_unit(tmp_path):
+    trace = obspy_trace(VALUES * 9.80665)
+    trace.stats.ascii = {"unit": "m/s**2"}
+    np.testing.assert_allclose(
+        samples_of(on_disk(trace, "SLIST", tmp_path), process=False), VALUES, atol=1e-7
+    )
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return (tmp_path / "loaded").touch, ()
+
+    for protocol in (0, 2, 5):
+        data = pickle.dumps([Stream([obspy_trace(COUNTS)]), Marker()], protocol)
+        assert read_one(data).kind == "rejected"
+    assert "pickle" in refusal(data)
+    assert not (tmp_path / "loaded").exists()
+
+
+def workspace(folder, steps, parameters="{}"):
+    import h5py
+
+    with h5py.File(folder / "workspace.h5", "w") as root:
+        root.attrs["file_format"] = "ASDF"
+        for label, values in (("unprocessed", COUNTS), ("default", VALUES * G_IN_GAL / 2)):
+            trace = root.create_dataset(
+                f"Waveforms/XX.TOP/XX.TOP..HNE__a__b__q1_{label}", data=values
+            )
+            trace.attrs.update(sampling_rate=100.0, starttime=1583280000 * 10**9)
+        for path, text in {
+            "Waveforms/XX.TOP/StationXML": stationxml().decode(),
+            "Provenance/XX.TOP..HNE_q1_default": steps,
+            "AuxiliaryData/TraceProcessingParameters/XX.TOP/XX.TOP..HNE_q1_default": parameters,
+        }.items():
+            root[path] = np.frombuffer(text.encode(), np.int8)
+    return (folder / "workspace.h5").read_bytes()
+
+
+def test_a_workspace_gives_units_and_corners_by_its_provenance(tmp_path):
+    steps = (
+        "<seis_prov:output_units>cm/s^2</seis_prov:output_units></prov:activity>"
+        "<prov:type>seis_prov:highpass_filter</prov:type>"
+        '<seis_prov:corner_frequency xsi:type="xsd:double">0.04</seis_prov:corner_frequency>'
+    )
+    reading = read_one(workspace(tmp_path, steps), process=False, unit="g")
+    processed, raw = reading.traces
+    np.testing.assert_allclose(reading.samples, [VALUES / 2, VALUES], atol=2e-7)
+    assert (processed.header["version"], raw.header["version"]) == ("automatic", "raw")
+    assert (processed.metadata["highpass"], processed.metadata["event_id"]) == (0.04, "q1")
+    for unfinished in workspace(tmp_path, "detrend"), workspace(tmp_path, steps, '{"failure": 1}'):
+        assert read_one(unfinished, process=False, unit="g").traces == [raw]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from husid.formats import archives
+from husid.formats.events import read_events
 from husid.formats.waveforms import plain, stationxml
 from husid.formats.waveforms.registry import BINARY_FORMATS, TEXT_FORMATS
 from tests.formats.waveforms.samples import G_IN_GAL, read_one
@@ -38,6 +39,38 @@ def test_each_file_is_claimed_by_its_own_detector_alone(shared):
         assert claims == ([expected] if expected else []), name
         if expected is None:
             assert plain.recognise(data) == (path.suffix == ".AT2"), name
+
+
+BY_ENDING = {
+    r"\.(gz|zip)$": "archive",
+    r"\.xml$": "StationXML",
+    r"\.mseed$": "miniSEED",
+    r"\.h5$": "ASDF",
+    r"\.smc$": "SMC",
+    r"\.e0a$": "USC",
+    r"5522-1\.V1$": "BHRC",
+    r"\.V[12]A$": "GeoNet",
+    r"\.V[012]C$": "COSMOS",
+    r"\.(V[12]|RAW)$": "CSMIP",
+    r"\.(EW|NS|UD)2?$": "K-NET",
+    r"\.ASC$|header\.txt$": "DYNA",
+    r"\.AT2$|peer_e\.acc$": "AT2",
+    r"\.(txt|dat|acc|000)$|plain-refused": "columns",
+    r"\.(csv|md|xlsx)$": None,
+}
+
+
+@pytest.mark.parametrize("folder", ["raw", "cases", "databases"])
+def test_each_detector_on_the_other_real_files(shared, folder):
+    paths = [path for path in (shared / folder).rglob("*") if path.is_file()]
+    assert len(paths) > 10
+    for path in paths:
+        data, name = path.read_bytes(), str(path.relative_to(shared))
+        expected = next(kind for end, kind in BY_ENDING.items() if re.search(end, name, re.I))
+        claims = [kind for kind, recognise in DETECTORS.items() if recognise(data)]
+        claims = claims or ["columns"] * plain.recognise(data)
+        assert claims == ([expected] if expected else []), name
+        assert read_events(data) is None, name
 
 
 @pytest.mark.parametrize(

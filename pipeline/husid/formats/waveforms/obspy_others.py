@@ -1,7 +1,7 @@
 """The other formats that ObsPy reads from one file alone.
 
 ObsPy is always told the format. Left to itself it would try its pickles, which can run any code,
-and formats such as CSS and Q, which make it open other files.
+and formats such as CSS and Q, which make it open other files. Its reader of DMX can loop for ever.
 """
 
 import re
@@ -66,7 +66,6 @@ BINARY = (
     Other("Y", rb"[IM]\x1f\0\0"),
     Other("SEG2", rb"U:\x01\0|:U\0\x01"),
     Other("REFTEK130", rb"(?:AD|CD|DS|DT|EH|ET|OM|SC|SH)[\0-\x99]{2}.{0,12}[\0-\x08]"),
-    Other("DMX", rb"S6.\0"),
     Other("PDAS", rb"DATASET [^\n]*\nFILE_TYPE "),
     Other("AH", rb"\0\0\0\x06|\0\0\x04L"),
 )
@@ -81,6 +80,8 @@ TEXT = (
     Other("GSE2", rb"(?:[^\n]*\n){0,20}WID2 \d{4}/", confirm=False),
     Other("GSE1", rb"(?:[^\n]*\n){0,20}WID1 +\d{7} ", confirm=False),
 )
+UNMARKED = tuple(Other(name, rb"[^\0]*\0") for name in ("GCF", "SEGY", "SU"))
+"""With no mark of their own, these are tried last, on binary files that are nothing else."""
 
 
 def _confirmed(name: str, data: bytes) -> bool:

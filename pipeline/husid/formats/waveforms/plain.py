@@ -209,7 +209,7 @@ def _names(header: str, width: int) -> tuple[list[str], str]:
     above = [_cells(line, width) for line in lines[-2:]]
     if len(above) == 2 and all(above) and _are_units(above[1]):
         names = [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*above, strict=True)]
-        return names, "\n".join(lines[:-2])
+        return names, "\n".join(lines[: -2 if width > 1 else -1])
     for fact in ("columns", "component"):
         for statement in vocabulary.statements(fact, header):
             listed = _cells(statement.value, width) or _cells(statement.value, width - 1)

@@ -16,7 +16,7 @@ NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _GAP = r"[ \t_.-]*"
 _AFTER_NAME = (
     r"(?![^\W\d])\.?[ \t]*(?:[(\[](?P<unit>[^)\]\n]*)[)\]])?[ \t]*"
-    r"(?P<sign>[:=,]|(?:is|are|of|in)\b:?)?(?=[ \t]*(?P<value>[^\n]*))"
+    r"(?P<sign>[:=,]|(?:is|are|of|in)(?=[\s:]):?)?(?=[ \t]*(?P<value>[^\n]*))"
 )
 _QUANTITY = re.compile(rf"({NUMBER})(?![\d.,]*\d)(?: */ *({NUMBER}))? *\(?([^\W\d]*)")
 _UNIT = re.compile(
@@ -24,7 +24,7 @@ _UNIT = re.compile(
     r"|[cmn]?m[ .·]?s\^?-2|%? ?[^\W\d][\w/^*²]*)( *[x\u00d7*] *\d\S*)?",
     re.IGNORECASE,
 )
-_OTHER_UNIT = re.compile(r"/|^(?:[cmn]?m|in|ft|[mu%]g|counts?|volts?)$")
+_OTHER_UNIT = re.compile(r"^[^\W\d]{1,12}/|^(?:[cmn]?m|in|ft|[mu%]g|counts?|volts?)$")
 _PEAK_LINE = r"(?: values?)? *(?:\(([^)\n]*)\))? *[:=]([^\n]*)"
 _STEP_ROUNDING = 0.005
 _SECONDS = {"ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3, "s": 1.0, "sec": 1.0, "second": 1.0}
