@@ -39,8 +39,8 @@ FROM_HORIZONTALS: dict[str, Callable[[Any, Any], Any]] = {
 
 _EMPTY = r"nan|[-=]*"
 _CODES = ("network_code", "station_code", "location_code", "sensor_code")
-_LABELS = ("record_id", "event_id", "station_id", "event_name", "station_name")
-_LABELS += ("country", "region", "licence", "citation")
+_IDS = ("record_id", "event_id", "station_id")
+_LABELS = (*_IDS, "event_name", "station_name", "country", "region", "licence", "citation")
 _ESTIMABLE = ("mechanism", "dip", "ztor", "width", "hypo_depth", "rjb", "rrup", "rx", "z2pt5")
 _TEXT = (*_CODES, "rsn", *(name for name, kind in LINKS.items() if kind == "text"))
 
@@ -228,7 +228,7 @@ def _tidy_text(
     columns: dict[str, Any], layout: TableLayout, where: pd.DataFrame, problems: Problems
 ) -> None:
     """Give ids, mechanisms, letters and times their one spelling."""
-    for name in {"record_id", "event_id", "station_id", "rsn", *_CODES} & set(columns):
+    for name in {*_IDS, "rsn", *_CODES} & set(columns):
         # A column of whole numbers with one gap comes back from pandas as 12.0.
         if columns[name].dropna().str.fullmatch(r"\d+[.,]0+").all():
             columns[name] = columns[name].str.replace(r"[.,]0+$", "", regex=True)
@@ -293,7 +293,7 @@ def _state_components(
 
 def _derived_components(columns: dict[str, Any]) -> dict[str, Any]:
     """The geometric mean and the larger of every measure that has both horizontals."""
-    derived = {}
+    derived: dict[str, Any] = {}
     for name, h1 in columns.items():
         im = name.removesuffix("_h1")
         if split_column(name) == (im, "h1") and (h2 := columns.get(f"{im}_h2")) is not None:

@@ -34,7 +34,8 @@ def check_header(grid: Grid) -> None:
             opened = index
         elif depth < 0 and opened is not None:
             example = example or " and ".join(map(repr, grid.headers[opened : opened + 2]))
-            opened, cuts = None, cuts + index - opened
+            cuts += index - opened
+            opened = None
     named = [cells for name, cells in zip(grid.headers, grid.columns, strict=True) if name.strip()]
     if cuts and len(grid.rows) and all(c.null_count == len(c) for c in named[-cuts:]):
         raise InputError(
