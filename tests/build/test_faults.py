@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from husid.build import read_task
 from husid.build.gates import LossError
 from husid.build.pipeline import build
 from husid.errors import HusidError
+from husid.publish.exports.targets import export
 from husid.store import retry
 from husid.store.gc import collect_garbage
 from husid.store.lock import locked
@@ -271,3 +273,35 @@ def test_a_file_system_without_flock_is_refused(db, monkeypatch):
     monkeypatch.setattr("fcntl.flock", missing)
     with pytest.raises(HusidError, match="without locks"):
         db.build()
+
+
+def test_a_users_own_form_reaches_workers_that_cannot_see_its_file(db):
+    form = db.root / "mine.py"
+    form.write_text("def median(rrup, a=0.0, b=0.0):\n    return a + b * rrup\n")
+    rows = [
+        f"R{n},E{n % 6},S{n},6,{5 + n},400,{0.1 + 0.03 * (n % 6) + 0.01 * (n % 7)}"
+        for n in range(42)
+    ]
+    header = "record_id,event_id,station_id,mag,rrup,vs30,PGA_geomean"
+    (db.data / "flatfile.csv").write_text("\n".join([header, *rows]) + "\n")
+
+    def elsewhere(work, jobs, label):
+        sent = pickle.dumps((work, jobs))
+        hidden = form.rename(form.with_suffix(".away"))
+        try:
+            return iter(list(map(*pickle.loads(sent))))
+        finally:
+            hidden.rename(form)
+
+    settings = db.settings(fit={"models": [{"form": f"{form}:median", "ims": ["PGA"]}]})
+    release = build(settings, elsewhere).release
+    assert set(release.models) & set(release.residuals["model"])
+
+
+def test_an_export_to_a_full_disk_names_its_folder(db, monkeypatch):
+    def full(request):
+        Path("/dev/full").write_text("table")
+
+    monkeypatch.setattr("husid.publish.exports.csv.write", full)
+    with pytest.raises(HusidError, match=r"tables could not be written: the disk is full"):
+        export(db.build().release, "csv", db.root / "tables")

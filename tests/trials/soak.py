@@ -72,7 +72,7 @@ def main(kills):
                 db.add(number, rng.randint(0, 99))
             if rng.random() < 0.05:
                 collect_garbage(output)
-            stage, _ = run_for(context, settings, rng.uniform(0, 1.1 * whole))
+            stage, _ = run_for(context, settings, rng.uniform(0, 1.25 * whole))
             stages.update([stage] if stage else [])
             finished += not stage
             for version in list_versions(output):
