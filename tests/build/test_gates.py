@@ -71,7 +71,9 @@ def test_a_wholesale_shift_is_refused_and_named(built, case, spoil, told):
 
 def test_a_quarter_more_records_with_some_revised_passes(built, case):
     table = case["before"].copy()
-    table.loc[table.event_id == table.event_id[0], "mag"] += 0.4
+    largest = table.event_id == table.event_id[:240].mode()[0]
+    assert largest[:240].mean() > 0.1
+    table.loc[largest, "mag"] += 1.1
     table.loc[::5, "vs30"] *= 1.6
     table.loc[::2, "PGA"] *= 1.05
     table.loc[:4, "PGA"] *= 10

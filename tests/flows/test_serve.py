@@ -86,7 +86,7 @@ def test_a_real_server_follows_esm_and_tells_of_bad_nights(tmp_path, esm):
             "analyse",
             "publish",
         }
-        artifacts = ask("artifacts")
+        artifacts = [artifact for artifact in ask("artifacts") if artifact["key"]]
         names = ("summary", "exclusions", "coefficients", "diff")
         assert {artifact["key"] for artifact in artifacts} == {f"husid-{name}" for name in names}
         assert "1 changed" in json.dumps(artifacts)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from husid.array_types import Floats, Mask
-from husid.columns import estimated_flag
+from husid.columns import EVENT_COLUMNS, STATION_COLUMNS, estimated_flag
 from husid.names import split_column
 from husid.units import ACCELERATION_IN_G
 
@@ -18,12 +18,22 @@ PREDICTORS = (
 _FACTOR, _GROSS_FACTOR = 1.25, 5.0
 _MAGNITUDES, _GROSS_MAGNITUDES = 0.3, 1.0
 FEWEST = 3
-"""Fewer records than this can be a correction, however small the database."""
+"""Fewer values than this can be a correction, however small the database."""
+_COUNTED_BY = {
+    **{column.name: ("event_id", "earthquakes") for column in EVENT_COLUMNS},
+    **{column.name: ("station_id", "stations") for column in STATION_COLUMNS},
+}
+# Any revision can take these through zero, which is a gross change as a ratio.
+_SIGNED = ("rake", "rx")
 
 
 def is_watched(column: str) -> bool:
     """Whether `find_shifts` reads this column."""
-    return column.removesuffix("_estimated") in PREDICTORS or bool(split_column(column))
+    return column in ("event_id", "station_id") or _is_compared(column.removesuffix("_estimated"))
+
+
+def _is_compared(column: str) -> bool:
+    return column in PREDICTORS or bool(split_column(column))
 
 
 def find_shifts(
@@ -34,23 +44,26 @@ def find_shifts(
     A column has shifted if most of its values moved or vanished, or over `share` moved grossly,
     as when one of several tables changes its unit. Estimates may move, and give way to values.
     """
-    for name in before:
-        if not is_watched(name) or name.endswith("_estimated"):
+    for name in filter(_is_compared, before):
+        rows = np.flatnonzero(_given(before, name))
+        if len(rows) < 2:
             continue
-        had, has = _given(before, name), _given(after, name)
-        if not gross_only and _is_many(gone := had & ~has, had, 0.5):
-            yield f"{name} is no longer given for {gone.sum():,} of {had.sum():,} records"
-        elif not (both := had & has).any():
-            continue
-        elif name != "mechanism":
-            old, new = (
-                table[name].to_numpy(float, na_value=np.nan)[both] for table in (before, after)
-            )
-            yield from _moved(name, old, new, share, gross_only)
-        elif not gross_only:
-            changed = before[name].to_numpy()[both] != after[name].to_numpy()[both]
-            if _is_many(changed, both, 0.5):
-                yield f"mechanism changed in {changed.sum():,} of {both.sum():,} records"
+        # One revised earthquake is one correction, however many records it has.
+        key, things = _COUNTED_BY.get(name, ("", "records"))
+        if key:
+            ids = before[key].iloc[rows]
+            rows = rows[(ids.isna() | ~ids.duplicated()).to_numpy()]
+        kept = _given(after, name)[rows]
+        if not gross_only and _is_many(~kept, len(rows), 0.5):
+            yield f"{name} is no longer given for {(~kept).sum():,} of {len(rows):,} {things}"
+        elif kept.any():
+            old, new = (table[name].to_numpy()[rows[kept]] for table in (before, after))
+            if name != "mechanism":
+                limit = 0.5 if name in _SIGNED else share
+                values = old.astype(float), new.astype(float)
+                yield from _moved(name, *values, things, limit, gross_only)
+            elif not gross_only and _is_many(changed := old != new, len(old), 0.5):
+                yield f"mechanism changed in {changed.sum():,} of {len(old):,} {things}"
 
 
 def _given(table: pd.DataFrame, name: str) -> Mask:
@@ -64,20 +77,22 @@ def _given(table: pd.DataFrame, name: str) -> Mask:
     return given
 
 
-def _is_many(some: Mask, among: Mask, share: float) -> bool:
-    return bool(some.sum() >= FEWEST and some.sum() > share * among.sum())
+def _is_many(some: Mask, among: int, share: float) -> bool:
+    return bool(some.sum() >= FEWEST and some.sum() > share * among)
 
 
-def _moved(name: str, old: Floats, new: Floats, share: float, gross_only: bool) -> Iterator[str]:
+def _moved(
+    name: str, old: Floats, new: Floats, things: str, share: float, gross_only: bool
+) -> Iterator[str]:
     if name == "mag":
-        change, compared = new - old, np.ones(len(old), bool)
+        change, compared = new - old, len(old)
         some, gross = np.abs(change) > _MAGNITUDES, np.abs(change) > _GROSS_MAGNITUDES
     else:
-        compared = old != 0
-        change = np.divide(new, old, out=np.ones(len(old)), where=compared)
+        compared = int(np.count_nonzero(old))
+        change = np.divide(new, old, out=np.ones(len(old)), where=old != 0)
         some = (change > _FACTOR) | (change < 1 / _FACTOR)
         gross = (change > _GROSS_FACTOR) | (change < 1 / _GROSS_FACTOR)
-    if _is_many(gross, compared, share) or (gross.all() and len(gross) > 1):
+    if _is_many(gross, compared, share) or (gross.all() and name not in _SIGNED):
         moved = gross
     elif _is_many(some, compared, 0.5) and not gross_only:
         moved = some
@@ -87,7 +102,7 @@ def _moved(name: str, old: Floats, new: Floats, share: float, gross_only: bool) 
     up = change[moved] > (0 if name == "mag" else 1)
     typical = float(np.median(change[moved][up if 2 * up.sum() >= len(up) else ~up]))
     how = f"moved by {typical:+.2g}" if name == "mag" else f"is {typical:.3g} times what it was"
-    yield f"{name} {how} in {moved.sum():,} of {compared.sum():,} records{_unit(name, typical)}"
+    yield f"{name} {how} in {moved.sum():,} of {compared:,} {things}{_unit(name, typical)}"
 
 
 def _unit(name: str, factor: float) -> str:
