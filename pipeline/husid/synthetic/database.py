@@ -95,7 +95,8 @@ def draw_database(records: int, seed: int) -> pd.DataFrame:
 def claim(folder: Path, truth: dict[str, Any]) -> None:
     """Empty a folder of an earlier simulated database, and write the file that marks it as one."""
     _clear(folder)
-    marked = truth | {"generator": _GENERATOR, "simulated": True}
+    # The reader knows the file by its first key.
+    marked = {"generator": _GENERATOR, **truth, "simulated": True}
     (folder / _TRUTH).write_bytes(json.dumps(marked, indent=2).encode() + b"\n")
 
 

@@ -68,11 +68,11 @@ def compare_medians(
     if notes is not None:
         notes += [f"Left out of the medians: {reason}" for reason in dict.fromkeys(refusals)]
     if not any(axes.lines for axes in figure.axes):
-        raise NoDataError("No model has a median within its range for these scenarios.")
+        raise NoDataError("No model of these measures can predict for the scenarios.")
     style.legend_below(figure, 3)
     return Chart(
         figure,
-        "Medians within each model's range, for "
+        "Medians, faint outside a model's range, for "
         + (
             "the strike-slip scenarios of Du & Wang (2017)"
             if scenarios is None
@@ -134,12 +134,13 @@ def _draw(
         except UsageError as error:
             refusals.append(str(error))
             continue
-        median = found.get("weighted_median", found["median"]).where(found.in_range)
-        if (median > 0).any():
+        median = found.get("weighted_median", found["median"]).where(lambda values: values > 0)
+        if median.count():
             look = style.line_style(order.index(_label(model, im)))
             look |= {"color": style.INK, "linewidth": 2} if model.in_sample else {}
-            axes.plot(x, median.where(median > 0), label=_label(model, im), **look)
-            shown += list(median)
+            axes.plot(x, median.where(found.in_range), label=_label(model, im), **look)
+            axes.plot(x, median, alpha=0.25, **look)
+            shown += list(median[found.in_range | (not found.in_range.any())])
     title = [form.format(held[name]) for name, form in _HELD.items() if name in held]
     title += [held["mechanism"]] if held.get("mechanism", "SS") != "SS" else []
     title += [f"Ztor {held['ztor']:g}"] if "ztor" in held else []
