@@ -84,12 +84,13 @@ def _by_site(
             draw_data(axes, records[inside & (soil == (site == "soil"))], colour)
             axes.plot([], [], "o", color=colour, label=f"M {mag:g} ± {_HALF_BIN}")
             scenarios = pd.DataFrame({"mag": mag, "rrup": rrup, "site_class": site})
-            for label, model in models.items():
+            for model in models.values():
                 found = model.predict(im, scenarios)
                 assert found.p_zero is not None
                 dashes = "-" if model.in_sample else "--"
                 axes.plot(rrup, curve(found.median, found.p_zero), dashes, color=colour)
-                axes.plot([], [], dashes, color=style.INK, label=label)
+        for label, model in models.items():
+            axes.plot([], [], "-" if model.in_sample else "--", color=style.INK, label=label)
         axes.set(title=f"{im} on {site}", xlabel=style.PREDICTOR_LABELS["rrup"])
     style.legend_below(figure, 6)
     return figure, f"{im} of the selected records within 200 km, with lines at each bin's middle."
