@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis import diagnostics
+from husid.analysis.candidates import model_of
 from husid.analysis.ranking import rank_models, with_window
 from husid.analysis.residuals import Records, Residuals, compute_residuals, root_mean_square
 from husid.array_types import Floats
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
 from husid.models.base import Flags, Model, Prediction
+from husid.models.forms import fitted_model
 from husid.models.inputs import numbers, taken_as_strike_slip
-from husid.models.registry import get_model
 from husid.settings.analysis import AnalysisSettings
 
 SINGLE_HORIZONTALS = ("h1", "h2")
@@ -30,6 +31,7 @@ class Task(NamedTuple):
     component: str
     observed: Floats
     models: tuple[str | Fit, ...]
+    tectonic_region: str | None = None
 
 
 class Job(NamedTuple):
@@ -72,9 +74,14 @@ def compare(job: Job) -> Comparison:
         inside, guessed = model.in_range(scenarios), taken_as_strike_slip(model, scenarios)
         return _Bound(model, model.bind(scenarios), known, inside, guessed)
 
+    @cache
+    def named(name: str) -> Model:
+        return model_of(name, job.records.scenarios.columns, job.settings)
+
     for task in job.tasks:
         usable = {}
-        for model in map(get_model, task.models):
+        for each in task.models:
+            model = named(each) if isinstance(each, str) else fitted_model(each)
             if found := _compare_model(bind(model), task, job, bins, result):
                 usable[model] = found
         if others := [model for model in usable if _differs(model.component, task.component)]:
@@ -130,6 +137,10 @@ def _compare_model(
         note(text[0].lower() + text[1:].rstrip("."))
     if guessed[rows].any():
         note("where a model has no term for an unknown mechanism, it is taken as strike-slip")
+    for name, assumption in model.assumed.items():
+        given = job.records.scenarios.get(name)
+        if given is None or given.iloc[rows].isna().any():
+            note(f"where {model.name} has no {name}, {assumption}")
     result.residuals.append(residuals)
     result.summary.append(
         _summary(residuals, split, job.records)
@@ -137,6 +148,7 @@ def _compare_model(
             "model_component": model.component,
             "component_mismatch": _differs(model.component, task.component),
             "in_sample": model.in_sample,
+            "tectonic_region": task.tectonic_region,
             "n_zero": int((covered & (task.observed == 0)).sum()),
             "n_out_of_range": int((~inside[rows]).sum()),
             "model_tau": root_mean_square(used.tau),
@@ -225,4 +237,5 @@ def _rank(
     ranking = with_window(ranked(common), in_window, window.min_events)
     shares = {model.name: 1 - inside[model][common].mean() for model in usable}
     ranking["share_out_of_range"] = ranking["model"].map(shares)
+    ranking["tectonic_region"] = task.tectonic_region
     result.frames["ranking"].append(ranking.assign(im=task.im, component=task.component))

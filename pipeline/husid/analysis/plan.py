@@ -6,15 +6,23 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from husid.analysis.candidates import Candidate, Scope, scope_of
 from husid.analysis.comparison import SINGLE_HORIZONTALS, Task
 from husid.array_types import Codes, Floats
 from husid.components import choose_component, measures_in
-from husid.errors import FitError, suggest
+from husid.errors import FitError
 from husid.fitting.result import Fit
 from husid.models.base import Model
 from husid.models.inputs import beyond_usable_period, numbers
-from husid.models.registry import PUBLISHED, get_model
-from husid.names import column_name, interval_of, parse_measure, sort_measures, try_measure
+from husid.names import (
+    COMPONENTS,
+    column_name,
+    interval_of,
+    parse_measure,
+    sort_measures,
+    split_column,
+    try_measure,
+)
 from husid.settings.analysis import AnalysisSettings
 from husid.settings.fit import HORIZONTALS
 from husid.settings.measures import MeasureSettings
@@ -27,10 +35,13 @@ class Plan:
     """The tasks, and notes on single measures.
 
     A measure's first task has its reference component, and lists the models by preference.
+    `regions` has the tectonic region of each measure's reference.
     """
 
     tasks: list[Task] = field(default_factory=list)
     notes: list[tuple[str, str]] = field(default_factory=list)
+    regions: dict[str, str | None] = field(default_factory=dict)
+    scope: Scope | None = None
 
 
 def with_intervals(table: pd.DataFrame, ims: Sequence[str]) -> pd.DataFrame:
@@ -62,7 +73,9 @@ def make_plan(
     spectra: MeasureSettings,
 ) -> Plan:
     """The work on these rows of the table."""
-    plan, present = Plan(), measures_in(table)
+    described = [name for name in table if not split_column(str(name))]
+    scope = scope_of(table[described].iloc[rows], fits, settings)
+    plan, present = Plan(scope=scope), measures_in(table)
     wanted = [im for im in present if {im, parse_measure(im).family} & set(settings.ims)]
     usual = AnalysisSettings().ims
     asked = [im for im in settings.ims if im not in usual and try_measure(im)]
@@ -72,43 +85,35 @@ def make_plan(
     for im in sort_measures([*wanted, *(fit.im for fit in fits)]):
         own = [fit for fit in fits if fit.im == im]
         notes: list[str] = []
-        candidates = _candidates(im, own, settings, spectra, notes)
-        for component, models in _by_component(table, im, candidates, settings, notes).items():
-            observed = _observed(table, rows, im, component, settings, notes)
-            if np.isfinite(observed).any():
-                plan.tasks.append(Task(im, component, observed, tuple(models)))
+        for region, candidates in _candidates(im, own, scope, spectra, notes).items():
+            plan.regions.setdefault(im, region)
+            for component, models in _by_component(table, im, candidates, scope, notes).items():
+                observed = _observed(table, rows, im, component, settings, notes)
+                observed[~scope.groups[region]] = np.nan
+                if np.isfinite(observed).any():
+                    plan.tasks.append(Task(im, component, observed, tuple(models), region))
         plan.notes += [(im, note) for note in notes]
     return plan
 
 
 def _candidates(
-    im: str, fits: list[Fit], settings: AnalysisSettings, spectra: MeasureSettings, notes: list[str]
-) -> list[str | Fit]:
-    """The models of a measure: the chosen reference, then the fits, then the published ones."""
-    family = parse_measure(im).family
-    chosen = settings.references.get(im, settings.references.get(family))
+    im: str, fits: list[Fit], scope: Scope, spectra: MeasureSettings, notes: list[str]
+) -> dict[str | None, list[Candidate]]:
+    is_sa = parse_measure(im).family == "SA"
     notes += [f"{fit.name} did not converge and is left out" for fit in fits if not fit.converged]
-    models: dict[str, str | Fit] = {fit.name: fit for fit in fits if fit.converged}
-    published = [name for name in (*settings.models, chosen) if name and name in PUBLISHED]
-    if family == "SA" and spectra.damping != MODEL_DAMPING:
+    if other_damping := is_sa and spectra.damping != MODEL_DAMPING:
         notes.append(f"published models are of 5 % damping, not {100 * spectra.damping:g} %")
-    else:
-        models |= {n: n for n in published if n not in models and get_model(n).supports(im)}
-    if family == "SA" and spectra.absolute_acceleration and models:
+    found = scope.candidates(im, fits, notes, published=not other_damping)
+    if is_sa and spectra.absolute_acceleration and found:
         notes.append("there is absolute acceleration, but models are of pseudo-acceleration")
-    if not models:
-        notes.append("there is no model, so there are no residuals or correlations")
-    elif chosen and chosen not in models:
-        hint = suggest(chosen, models).rstrip(".")
-        notes.append(f"the reference {chosen} is not among the models, so another is used. {hint}")
-    return [models[name] for name in sorted(models, key=lambda name: name != chosen)]
+    return found
 
 
 def _by_component(
     table: pd.DataFrame,
     im: str,
-    candidates: list[str | Fit],
-    settings: AnalysisSettings,
+    candidates: list[Candidate],
+    scope: Scope,
     notes: list[str],
 ) -> dict[str, list[str | Fit]]:
     """A fit keeps its own component. Published models take the reference's, to compare."""
@@ -132,13 +137,13 @@ def _by_component(
     if isinstance(candidates[0], Fit):
         shared = components(candidates[0].component, insist=True)
     else:
-        wanted = settings.component or _stated(get_model(candidates[0]))
-        shared = components(wanted, settings.insist)
+        wanted = scope.settings.component or _stated(scope.models[candidates[0]])
+        shared = components(wanted, scope.settings.insist)
     tasks: dict[str, list[str | Fit]] = {}
     for model in candidates:
         if isinstance(model, Fit):
             own = components(model.component, insist=True)
-        elif (get_model(model).component == "v") == (shared == ("v",)):
+        elif (scope.models[model].component == "v") == (shared == ("v",)):
             own = shared
         else:
             own = components("v", insist=True) if shared != ("v",) else ()
@@ -150,6 +155,8 @@ def _by_component(
 
 
 def _stated(model: Model) -> str:
+    if model.component not in COMPONENTS:  # None is stated, or one that Husid does not compute.
+        return "rotd50"
     return HORIZONTALS if model.component in SINGLE_HORIZONTALS else model.component
 
 

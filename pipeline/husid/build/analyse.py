@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from husid.analysis.alerts import bias_notes, outlier_effects, outlier_note
+from husid.analysis.candidates import model_of
 from husid.analysis.comparison import Comparison, Job, Task, compare
 from husid.analysis.correlations import (
     correlate,
@@ -20,7 +21,7 @@ from husid.analysis.correlations import (
 from husid.analysis.frames import event_frame, published_frame, residual_frame, site_frame
 from husid.analysis.outliers import find_outliers, outlier_frames, worst
 from husid.analysis.piecewise import correlation_models
-from husid.analysis.plan import make_plan, with_intervals
+from husid.analysis.plan import Plan, make_plan, with_intervals
 from husid.analysis.residuals import Records, Residuals
 from husid.analysis.tables import PREDICTORS, SPECS, conform
 from husid.analysis.variograms import semivariograms
@@ -29,8 +30,9 @@ from husid.columns import METADATA, estimated_flag
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Fit
 from husid.models.forms import self_contained
+from husid.models.hazardlib import PREFIX as HAZARDLIB
 from husid.models.inputs import mechanisms, numbers
-from husid.models.registry import get_model, published_model
+from husid.models.registry import get_model, is_brought, published_model
 from husid.names import column_name, parse_measure, sort_measures
 from husid.notes import Alert, reworded
 from husid.parallel import Mapper, serial
@@ -38,7 +40,7 @@ from husid.settings.analysis import AnalysisSettings
 from husid.settings.measures import MeasureSettings
 from husid.settings.selection import OutlierRule
 
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 
 _LOOSE = "the records hardly separate tau from phi, so the event terms are uncertain"
 _STEADIED = (
@@ -77,8 +79,11 @@ class Analysis:
 
 def check_settings(settings: AnalysisSettings) -> None:
     """Raise a UsageError for a model that does not exist, before any work is done."""
-    for name in settings.models:
-        published_model(name)
+    for name in (*settings.models, *settings.references.values()):
+        if name.lower().startswith(HAZARDLIB):
+            get_model(name, openquake_python=settings.openquake_python)
+        elif name in settings.models and not is_brought(name):
+            published_model(name)
 
 
 def analyse(
@@ -98,9 +103,11 @@ def analyse(
     table = with_intervals(table, settings.ims)
     rows, notes = _analysed_rows(table)
     plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
-    records = _records(table, rows, plan.tasks)
+    records = _records(table, rows, plan.tasks, settings)
     found, steadied = _compare_all(plan.tasks, records, settings, mapper)
-    references = _references(found.residuals)
+    references, scope = _references(found, plan), plan.scope
+    assert scope
+    notes += scope.notes
     loose = [(each.im, _LOOSE) for each in references if each.loose]
     notes += (
         _gather([*plan.notes, *found.notes, *loose, *bias_notes(references)])
@@ -145,7 +152,10 @@ def analyse(
     notes += outlier_note(tables["outliers"], tables["residual_summary"])
     notes += _shortfalls(len(references), matrices, settings)
     named = {each.im: {"model": each.model, "component": each.component} for each in references}
+    fitted = {fit.name for fit in fits}
     choices = {
+        **scope.summary,
+        "reasons": {r.im: scope.reason(r.im, r.model, r.model in fitted) for r in references},
         "estimator": settings.estimator,
         "partition": "model" if steadied else settings.partition.replace("auto", "crossed"),
     }
@@ -165,12 +175,13 @@ def outlying(
     fits = [self_contained(fit) for fit in fits]
     table = with_intervals(table, settings.ims)
     rows, _ = _analysed_rows(table)
-    tasks = make_plan(table, rows, fits, settings, spectra or MeasureSettings()).tasks
+    plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
+    tasks = [task for task in plan.tasks if task.tectonic_region == plan.regions[task.im]]
     if rule.ims:
         tasks = [task for task in tasks if {task.im, parse_measure(task.im).family} & {*rule.ims}]
-    records, labels = _records(table, rows, tasks), _labels(table, rows)
+    records, labels = _records(table, rows, tasks, settings), _labels(table, rows)
     by_event = settings.model_copy(update={"partition": "event"})  # Only the totals are read.
-    references = _references(_compare_all(tasks, records, by_event, mapper)[0].residuals)
+    references = _references(_compare_all(tasks, records, by_event, mapper)[0], plan)
     found = [find_outliers(each, records, rule.z) for each in references]
     listed = worst(conform("outliers", outlier_frames(references, found, labels)))
     reasons = pd.Series(None, labels.index, "str")
@@ -222,11 +233,14 @@ def _labels(table: pd.DataFrame, rows: Codes) -> pd.DataFrame:
     return table.reindex(columns=names).iloc[rows].reset_index(drop=True).astype(dtypes)
 
 
-def _records(table: pd.DataFrame, rows: Codes, tasks: Sequence[Task]) -> Records:
+def _records(
+    table: pd.DataFrame, rows: Codes, tasks: Sequence[Task], settings: AnalysisSettings
+) -> Records:
     """Only the columns that the models and diagnostics read, as every job carries them."""
     needed = {"sta_lat", "sta_lon", *PREDICTORS}
     optional = {"rake"}
-    for model in {get_model(model) for task in tasks for model in task.models}:
+    used = {getattr(each, "name", each): each for task in tasks for each in task.models}
+    for model in (model_of(each, table.columns, settings) for each in used.values()):
         needed.update(model.predictors)
         optional.update(model.optional, model.ranges)
     optional.update([estimated_flag(name) for name in needed | optional])
@@ -260,11 +274,15 @@ def _merge(parts: Iterable[Comparison]) -> Comparison:
     return whole
 
 
-def _references(residuals: Sequence[Residuals]) -> list[Residuals]:
-    """Each measure's first residuals: its most preferred model that the data can serve."""
+def _references(found: Comparison, plan: Plan) -> list[Residuals]:
+    """Each measure's first residuals: its most preferred model that the data can serve.
+
+    Another tectonic region's never stand in, as they share no record with the rest.
+    """
     first: dict[str, Residuals] = {}
-    for each in residuals:
-        first.setdefault(each.im, each)
+    for each, row in zip(found.residuals, found.summary, strict=True):
+        if row["tectonic_region"] == plan.regions[each.im]:
+            first.setdefault(each.im, each)
     return list(first.values())
 
 

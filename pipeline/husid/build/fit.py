@@ -1,6 +1,7 @@
 """The fitting stage: every model of the settings, on the selected records."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -11,6 +12,7 @@ from husid.fitting.result import Fit
 from husid.models.fit import check_settings, fit_name, make_job, run_job
 from husid.models.form import Form, Job
 from husid.models.forms import get_form
+from husid.models.regions import CRUSTAL, tectonic_groups
 from husid.models.user_form import split_reference
 from husid.names import FAMILIES, parse_measure
 from husid.notes import Alert, reworded
@@ -43,31 +45,54 @@ def check_models(settings: FitSettings) -> list[Form]:
     return forms
 
 
-def fit_models(table: pd.DataFrame, settings: FitSettings, mapper: Mapper = serial) -> Fitted:
-    """Fit each model to each of its measures. One that the data cannot support is skipped."""
-    jobs, skipped = [], []
+def fit_models(
+    table: pd.DataFrame, settings: FitSettings, mapper: Mapper = serial, *, pooled: bool = False
+) -> Fitted:
+    """Fit each model to each of its measures. One that the data cannot support is skipped.
+
+    Unless they are `pooled`, each tectonic region has fits of its own, and but for the crustal
+    ones their names end in it.
+    """
+    jobs, regions, skipped = [], [], []
     uses: Counter[str] = Counter()
-    present = measures_in(table)
-    for form, model in zip(check_models(settings), settings.models, strict=True):
-        for im in _measures(form, model, present):
-            name = fit_name(form, im, model)
-            uses[name.casefold()] += 1
-            if (use := uses[name.casefold()]) > 1:
-                name = f"{name}_{use}"
-            try:
-                if im not in present or not len(table):
-                    raise FitError(f"no record has {im}" if len(table) else "no record is selected")
-                jobs.append(make_job(name, form, im, model, table))
-            except FitError as error:
-                skipped.append((name, str(error)))
+    present, forms = measures_in(table), check_models(settings)
+    for region, records in _by_tectonic_region(table, pooled):
+        for form, model in zip(forms, settings.models, strict=True):
+            for im in _measures(form, model, present):
+                name = fit_name(form, im, model) + f"_{region}" * (region not in (None, CRUSTAL))
+                uses[name.casefold()] += 1
+                if (use := uses[name.casefold()]) > 1:
+                    name = f"{name}_{use}"
+                try:
+                    if not len(table):
+                        raise FitError("no record is selected")
+                    if im not in present:
+                        raise FitError(f"no record has {im}")
+                    jobs.append(make_job(name, form, im, model, records))
+                    regions.append(region)
+                except FitError as error:
+                    skipped.append((name, str(error)))
 
     fits = []
-    for job, result in zip(jobs, mapper(_fit_or_reason, jobs, "Fitting"), strict=True):
+    results = mapper(_fit_or_reason, jobs, "Fitting")
+    for job, region, result in zip(jobs, regions, results, strict=True):
         if isinstance(result, str):
             skipped.append((job.name, result))
-        else:
-            fits.append(result)
+            continue
+        if region:
+            result.details["tectonic_region"] = region
+        fits.append(result)
     return Fitted(fits, skipped, _gather_notes(fits))
+
+
+def _by_tectonic_region(
+    table: pd.DataFrame, pooled: bool
+) -> Iterator[tuple[str | None, pd.DataFrame]]:
+    groups = {} if pooled else tectonic_groups(table)
+    if len(groups) < 2:
+        yield next(iter(groups), None), table
+    else:
+        yield from ((name, table[rows].reset_index(drop=True)) for name, rows in groups.items())
 
 
 def _measures(form: Form, model: ModelSettings, present: list[str]) -> list[str]:

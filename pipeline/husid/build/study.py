@@ -7,7 +7,7 @@ import pandas as pd
 
 from husid.analysis import montecarlo
 from husid.build.analyse import analyse, outlying
-from husid.build.fit import fit_models
+from husid.build.fit import Fitted, fit_models
 from husid.build.ingest import Ingested
 from husid.build.measure import Measured
 from husid.build.publish import Contents
@@ -52,7 +52,7 @@ def study(
         judged = table
     selection = stage("select", lambda: select(judged, settings.selection))
     chosen = table[selection.selected].reset_index(drop=True)
-    fitted = stage("fit", lambda: fit_models(chosen, settings.fit, mapper))
+    fitted = stage("fit", lambda: _fit(chosen, settings, mapper))
     analysis = stage(
         "analyse",
         lambda: analyse(chosen, fitted.fits, settings.analysis, mapper, spectra=settings.measures),
@@ -83,13 +83,18 @@ def study(
     )
 
 
+def _fit(table: pd.DataFrame, settings: Settings, mapper: Mapper) -> Fitted:
+    pooled = settings.analysis.tectonic_regions == "pooled"
+    return fit_models(table, settings.fit, mapper, pooled=pooled)
+
+
 def _screen(
     table: pd.DataFrame, settings: Settings, rule: OutlierRule, mapper: Mapper
 ) -> pd.Series:
     """A first pass without the outlier rule, whose findings that rule then excludes."""
     others = settings.selection.model_copy(update={"outliers": None})
     chosen = table[select(table, others).selected].reset_index(drop=True)
-    fits = fit_models(chosen, settings.fit, mapper).fits
+    fits = _fit(chosen, settings, mapper).fits
     return outlying(chosen, fits, settings.analysis, rule, mapper, spectra=settings.measures)
 
 

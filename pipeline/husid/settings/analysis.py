@@ -59,10 +59,24 @@ class AnalysisSettings(Section):
         "campbell-bozorgnia-2019",
         "campbell-bozorgnia-2010",
         "sandikkaya-akkar-2017",
+        "boore-2014",
+        "lanzano-2019",
+        "kotha-2020",
     )
-    """Published models to compare with the data, as `husid models` names them."""
+    """Models to compare with the data: of `husid models`, openquake:<Class> or columns:<name>."""
     references: dict[Measures, str] = Field(default_factory=dict)
-    """The model whose residuals are correlated, by measure; else its fit, else the first listed."""
+    """The model whose residuals are correlated, by measure; else its fit, else the first listed.
+
+    With the default list of models, European records get a European one.
+    """
+    openquake_python: str | None = None
+    """The Python that has OpenQuake; by default HUSID_OPENQUAKE_PYTHON, else Husid's own."""
+    regional_terms: bool = True
+    """Give each record a model's variant for its `region` or `country`."""
+    tectonic_regions: Literal["apart", "pooled"] = "apart"
+    """Keep tectonic regions "apart" in fits, residuals and ranking, or have them "pooled"."""
+    tectonic_region: Literal["crustal", "interface", "slab", "stable", "volcanic"] | None = None
+    """The region whose residuals are correlated; by default the references', else the commonest."""
     component: Annotated[str, AfterValidator(parse_component)] | None = None
     """The component of measures with no fit; by default the one that their reference predicts."""
     insist: bool = False
