@@ -6,13 +6,22 @@ from typing import TYPE_CHECKING, Any
 from husid import moved
 
 if TYPE_CHECKING:
-    from husid.api import fit, partition, predict
+    from husid.api import fit, partition, predict, target
     from husid.ingest.in_process import measure, read
     from husid.measures.spectra import response_spectra
     from husid.store.release import open_release
 
 __version__ = "0.1.0"
-__all__ = ["fit", "measure", "open_release", "partition", "predict", "read", "response_spectra"]
+__all__ = [
+    "fit",
+    "measure",
+    "open_release",
+    "partition",
+    "predict",
+    "read",
+    "response_spectra",
+    "target",
+]
 
 # Imported on first use, so that `husid --help` loads no scientific library.
 _HOMES = {
@@ -23,6 +32,7 @@ _HOMES = {
     "predict": "husid.api",
     "read": "husid.ingest.in_process",
     "response_spectra": "husid.measures.spectra",
+    "target": "husid.api",
 }
 
 

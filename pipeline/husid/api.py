@@ -1,4 +1,4 @@
-"""`husid.fit`, `husid.partition` and `husid.predict`, on a table as a file or a DataFrame.
+"""`husid.fit`, `partition`, `predict` and `target`, on a table as a file or a DataFrame.
 
 Either way it is read as the commands read it: names are matched, and impossible values refused.
 """
@@ -15,6 +15,8 @@ from husid.formats.tables.load import load_table, normalise
 from husid.models import fit as fitting
 from husid.models import predict as predicting
 from husid.models.base import Model
+from husid.publish import target as targeting
+from husid.store.release import Release, open_release
 
 Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
@@ -53,3 +55,20 @@ def predict(
     """
     frame = None if scenarios is None else _as_frame(scenarios)
     return predicting.predict(model, im, frame, **predictors)
+
+
+def target(
+    release: Release | str | os.PathLike[str],
+    given: str | None = None,
+    scenarios: Table | None = None,
+    **options: Any,
+) -> targeting.Target:
+    """The joint distribution of a release's measures, with `given` at a `value` or an `epsilon`.
+
+    Medians and deviations are those of the release's reference models, and the correlations its
+    total ones. Predictors are keywords, or columns of `scenarios`, which may have a `weight`.
+    `ims` and `periods` choose the measures; `draws` and `seed` ask for joint draws. Read `notes`.
+    """
+    opened = release if isinstance(release, Release) else open_release(release)
+    frame = None if scenarios is None else _as_frame(scenarios)
+    return targeting.target(opened, given, frame, **options)

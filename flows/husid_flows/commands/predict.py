@@ -1,19 +1,17 @@
 """`husid predict`: a model's distribution of a measure for given scenarios."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from husid.errors import HusidError, UsageError, writing
+from husid_flows.commands import scenario_options as scenario
+from husid_flows.commands.scenario_options import option
 from husid_flows.terminal import AsJson, print_json, print_table, warn
 
 _SHOWN = ("median", "p16", "p84", "unit", "tau", "phi", "sigma", "scale", "in_range")
 _SHOWN_IF_THERE = ("p_zero", "weighted_median", "rho")
-
-
-def _option(description: str) -> Any:
-    return typer.Option(help=description, show_default=False)
 
 
 def predict(
@@ -25,41 +23,37 @@ def predict(
         ),
     ],
     im: Annotated[
-        str | None, _option("The measure, such as RSD575 or 'SA(1.0)'; a fit needs none.")
+        str | None, option("The measure, such as RSD575 or 'SA(1.0)'; a fit needs none.")
     ] = None,
     scenarios: Annotated[
-        str | None, _option("A table with a row a scenario; the options below override it.")
+        str | None, option("A table with a row a scenario; the options below override it.")
     ] = None,
-    mag: Annotated[float | None, _option("Moment magnitude.")] = None,
-    mechanism: Annotated[str | None, _option("SS, NM, RV or U.")] = None,
-    rake: Annotated[float | None, _option("Rake in degrees, in place of the mechanism.")] = None,
-    dip: Annotated[float | None, _option("Dip in degrees.")] = None,
-    ztor: Annotated[float | None, _option("Depth to the top of the rupture, km.")] = None,
-    width: Annotated[float | None, _option("Down-dip width of the rupture, km.")] = None,
-    hypo_depth: Annotated[float | None, _option("Depth of the hypocentre, km.")] = None,
-    rrup: Annotated[float | None, _option("Distance to the rupture, km.")] = None,
-    rjb: Annotated[float | None, _option("Joyner-Boore distance, km.")] = None,
-    rx: Annotated[float | None, _option("Distance across strike, km; footwall if unknown.")] = None,
-    repi: Annotated[float | None, _option("Epicentral distance, km.")] = None,
-    rhypo: Annotated[float | None, _option("Hypocentral distance, km.")] = None,
-    vs30: Annotated[float | None, _option("Vs30, m/s.")] = None,
-    site_class: Annotated[str | None, _option("rock or soil.")] = None,
-    geomatrix: Annotated[str | None, _option("Third letter of the Geomatrix class.")] = None,
-    z1pt0: Annotated[float | None, _option("Depth to 1.0 km/s, in metres.")] = None,
-    z2pt5: Annotated[float | None, _option("Depth to 2.5 km/s, in km.")] = None,
-    region: Annotated[
-        str | None, _option("global, japan, italy, china, turkey, taiwan or stable.")
-    ] = None,
-    given: Annotated[str | None, _option("Condition on this measure's epsilon.")] = None,
-    epsilon: Annotated[float | None, _option("That epsilon.")] = None,
+    mag: scenario.Mag = None,
+    mechanism: scenario.Mechanism = None,
+    rake: scenario.Rake = None,
+    dip: scenario.Dip = None,
+    ztor: scenario.Ztor = None,
+    width: scenario.Width = None,
+    hypo_depth: scenario.HypoDepth = None,
+    rrup: scenario.Rrup = None,
+    rjb: scenario.Rjb = None,
+    rx: scenario.Rx = None,
+    repi: scenario.Repi = None,
+    rhypo: scenario.Rhypo = None,
+    vs30: scenario.Vs30 = None,
+    site_class: scenario.SiteClass = None,
+    geomatrix: scenario.Geomatrix = None,
+    z1pt0: scenario.Z1pt0 = None,
+    z2pt5: scenario.Z2pt5 = None,
+    region: scenario.Region = None,
+    given: Annotated[str | None, option("Condition on this measure's epsilon.")] = None,
+    epsilon: Annotated[float | None, option("That epsilon.")] = None,
     correlation: Annotated[
-        str | None, _option("A published correlation or a number; the model's own or bradley-2011.")
+        str | None, option("A published correlation or a number; the model's own or bradley-2011.")
     ] = None,
-    out: Annotated[Path | None, _option("Write the results and their inputs as CSV.")] = None,
+    out: Annotated[Path | None, option("Write the results and their inputs as CSV.")] = None,
     as_json: AsJson = False,
-    openquake_python: Annotated[
-        str | None, _option("The Python that has OpenQuake, for an openquake: model.")
-    ] = None,
+    openquake_python: scenario.OpenquakePython = None,
 ) -> None:
     """Predict a measure with a published or fitted model. Missing predictors are estimated.
 
@@ -89,7 +83,7 @@ def predict(
         given=given,
         correlation=_name_or_number(correlation),
         epsilon=epsilon,
-        **{name: value for name, value in options.items() if name in METADATA},
+        **scenario.predictors_among(options),
     )
     for note in found.attrs["notes"]:
         warn(note)

@@ -22,10 +22,11 @@ _MECHANISMS = {
 
 
 def gather_scenarios(
-    model: Model, scenarios: pd.DataFrame | None, predictors: Mapping[str, Any]
+    model: Model | None, scenarios: pd.DataFrame | None, predictors: Mapping[str, Any]
 ) -> pd.DataFrame:
     """One table from a table, from scalars and sequences, or from a table and overrides."""
-    valid = [*METADATA, *model.predictors, *model.optional, "region", "epsilon"]
+    inputs = (*model.predictors, *model.optional) if model else ("weight", "ry0", "vs30measured")
+    valid = [*METADATA, *inputs, "epsilon"]
     given = {name: value for name, value in predictors.items() if value is not None}
     for name in given.keys() - valid:
         raise UsageError(f"Unknown predictor {name!r}. {suggest(name, valid)}")
