@@ -49,7 +49,14 @@ def _spectrum(axes: Axes, target: Target) -> None:
     if len(target.draws):
         axes.plot(table["period"], target.draws[table.index][:_MOST_DRAWN].T, color="0.7", lw=0.4)
     axes.fill_between(table["period"], table["p16"], table["p84"], color=style.BLUE, alpha=0.2)
-    axes.plot(table["period"], table["median"], ".-", ms=2, color=style.BLUE, label="Median ± σ")
+    axes.plot(
+        table["period"],
+        table["median"],
+        ".-",
+        ms=2,
+        color=style.BLUE,
+        label="Median, one deviation either side",
+    )
     style.log_axis(axes, "x", table["period"])
     style.log_axis(axes, "y", table[["p16", "p84", "unconditional_median"]].to_numpy().ravel())
     axes.set(xlabel="Period (s)", ylabel="SA (g)")
@@ -61,7 +68,9 @@ def _scalars(axes: Axes, target: Target, ims: list[str]) -> None:
     ratios = table[["median", "p16", "p84"]].div(table["unconditional_median"], axis=0)
     axes.axhline(1, color="k", linestyle="--", label="Unconditional median")
     axes.vlines(at, ratios["p16"], ratios["p84"], color=style.BLUE)
-    axes.plot(at, ratios["median"], "o", color=style.BLUE, label="Median ± σ")
+    axes.plot(
+        at, ratios["median"], "o", color=style.BLUE, label="Median, one deviation either side"
+    )
     style.log_axis(axes, "y", [1, *ratios.to_numpy().ravel()])
     labels = [
         f"{style.measure_label(r.Index)}\n{r.median:.3g}\n{r.unit}" for r in table.itertuples()
