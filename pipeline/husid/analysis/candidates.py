@@ -11,6 +11,8 @@ import pandas as pd
 from husid.errors import suggest
 from husid.fitting.result import Fit
 from husid.models.base import Flags, Model
+from husid.models.hazardlib import PREFIX as HAZARDLIB
+from husid.models.hazardlib import hazardlib_model
 from husid.models.inputs import numbers
 from husid.models.regions import (
     CRUSTAL,
@@ -28,6 +30,9 @@ Candidate = str | Fit
 EUROPEAN = ("lanzano-2019", "kotha-2020", "sandikkaya-akkar-2017", "huang-galasso-2019")
 """The references of European records, by preference."""
 
+# In the default list these are compared at the main periods only: at every one they would make
+# the residuals four times as many.
+_AT_MAIN_PERIODS = ("boore-2014", "lanzano-2019", "kotha-2020")
 _DEEPEST_CRUST_KM = 50
 _POOL = 'analysis.tectonic_regions = "pooled"'
 
@@ -60,7 +65,7 @@ class Scope:
         return self.models[name].name if name in self.models else name
 
     def candidates(
-        self, im: str, fits: Sequence[Fit], notes: list[str], *, published: bool
+        self, im: str, fits: Sequence[Fit], notes: list[str], *, published: bool, main_period: bool
     ) -> dict[str | None, list[Candidate]]:
         """A measure's models by tectonic region, with the region and model of its reference first.
 
@@ -72,6 +77,9 @@ class Scope:
         }
         for name in (*_listed(self.settings, self.european, self.groups), chosen or ""):
             model = self.models.get(name)
+            thinned = name in _AT_MAIN_PERIODS and _has_default_models(self.settings)
+            if thinned and not main_period and name not in (chosen, self.european and EUROPEAN[0]):
+                continue
             if model and (published or name.startswith("columns:")) and model.supports(im):
                 found.setdefault(model.name, (model.name, model.tectonic_region))
         if not found:
@@ -141,8 +149,10 @@ def scope_of(table: pd.DataFrame, fits: Sequence[Fit], settings: AnalysisSetting
         notes.append(Alert(f"analysis.tectonic_region = {wanted!r} has no effect, as {cause}."))
 
     # A list of the user's own is in the user's order of preference.
-    usual = settings.models == AnalysisSettings().models
-    european = usual and 2 * in_europe(table)[groups[main]].sum() > groups[main].sum()
+    european = (
+        _has_default_models(settings)
+        and 2 * in_europe(table)[groups[main]].sum() > groups[main].sum()
+    )
     unstated = stated_tectonic_regions(table) == ""
     counts = {region: int(rows.sum()) for region, rows in stated.items()}
     notes += _tectonic_notes(table, counts, unstated, main)
@@ -154,7 +164,15 @@ def scope_of(table: pd.DataFrame, fits: Sequence[Fit], settings: AnalysisSetting
         if settings.regional_terms
         else {},
     }
+    if brought := {m.name: m for m in models.values() if m.name.startswith(HAZARDLIB)}:
+        summary["hazardlib"] = {
+            name: hazardlib_model(name, settings.openquake_python).provenance for name in brought
+        }
     return Scope(groups, main, bool(european), models, settings, notes, summary)
+
+
+def _has_default_models(settings: AnalysisSettings) -> bool:
+    return bool(settings.models == AnalysisSettings.model_fields["models"].default)
 
 
 def _listed(settings: AnalysisSettings, european: bool, groups: Iterable[str | None]) -> list[str]:

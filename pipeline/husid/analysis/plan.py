@@ -14,6 +14,7 @@ from husid.errors import FitError
 from husid.fitting.result import Fit
 from husid.models.base import Model
 from husid.models.inputs import beyond_usable_period, numbers
+from husid.models.spectral import at_main_periods
 from husid.names import (
     COMPONENTS,
     column_name,
@@ -82,10 +83,12 @@ def make_plan(
     plan.notes += [(im, "no record has it") for im in asked if im not in present]
     absolute = spectra.absolute_acceleration or "absolute" in set(table.get("provider_sa", ()))
     spectra = spectra.model_copy(update={"absolute_acceleration": absolute})
-    for im in sort_measures([*wanted, *(fit.im for fit in fits)]):
+    ims = sort_measures([*wanted, *(fit.im for fit in fits)])
+    main = at_main_periods(ims)
+    for im in ims:
         own = [fit for fit in fits if fit.im == im]
         notes: list[str] = []
-        for region, candidates in _candidates(im, own, scope, spectra, notes).items():
+        for region, candidates in _candidates(im, own, scope, spectra, notes, im in main).items():
             plan.regions.setdefault(im, region)
             for component, models in _by_component(table, im, candidates, scope, notes).items():
                 observed = _observed(table, rows, im, component, settings, notes)
@@ -97,13 +100,18 @@ def make_plan(
 
 
 def _candidates(
-    im: str, fits: list[Fit], scope: Scope, spectra: MeasureSettings, notes: list[str]
+    im: str,
+    fits: list[Fit],
+    scope: Scope,
+    spectra: MeasureSettings,
+    notes: list[str],
+    main_period: bool,
 ) -> dict[str | None, list[Candidate]]:
     is_sa = parse_measure(im).family == "SA"
     notes += [f"{fit.name} did not converge and is left out" for fit in fits if not fit.converged]
     if other_damping := is_sa and spectra.damping != MODEL_DAMPING:
         notes.append(f"published models are of 5 % damping, not {100 * spectra.damping:g} %")
-    found = scope.candidates(im, fits, notes, published=not other_damping)
+    found = scope.candidates(im, fits, notes, published=not other_damping, main_period=main_period)
     if is_sa and spectra.absolute_acceleration and found:
         notes.append("there is absolute acceleration, but models are of pseudo-acceleration")
     return found

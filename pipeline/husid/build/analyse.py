@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from husid.analysis.alerts import bias_notes, outlier_effects, outlier_note
+from husid.analysis.by_region import GROUPINGS, regional_frame
 from husid.analysis.candidates import model_of
 from husid.analysis.comparison import Comparison, Job, Task, compare
 from husid.analysis.correlations import (
@@ -47,6 +48,7 @@ _STEADIED = (
     "These records are too few to fix tau, so event terms rest on each model's own tau and "
     "phi, as in Du & Wang (2017). residual_summary has the data's."
 )
+_BASIC = ("mag", "rrup", "vs30")
 _MOST_LOOSE = 0.1
 _MOST_JOBS = 8
 # Work is counted in records; a split of however few costs about as much as 5,000 more.
@@ -128,6 +130,8 @@ def analyse(
     frames["residual_summary"] = [summary]
     frames["event_terms"] = [event_frame(found.residuals, records, labels)]
     frames["site_terms"] = [site_frame(found.residuals, records, labels)]
+    places = table.filter(GROUPINGS).iloc[rows]
+    frames["regional_summary"] = [regional_frame(references, records, places)]
 
     ims = [residuals.im for residuals in references]
     terms = correlate(references, records, settings)
@@ -150,6 +154,7 @@ def analyse(
         if name not in ("residuals", "montecarlo")
     }
     notes += outlier_note(tables["outliers"], tables["residual_summary"])
+    notes += _unpredicted(found, len(rows), labels)
     notes += _shortfalls(len(references), matrices, settings)
     named = {each.im: {"model": each.model, "component": each.component} for each in references}
     fitted = {fit.name for fit in fits}
@@ -303,6 +308,23 @@ def _listed(ims: Iterable[str]) -> str:
         low, high = (parse_measure(spectral[end]).argument for end in (0, -1))
         ordered[-len(spectral) :] = [f"SA at {len(spectral)} periods from {low:g} to {high:g} s"]
     return ", ".join(ordered)
+
+
+def _unpredicted(found: Comparison, count: int, labels: pd.DataFrame) -> list[str]:
+    """The commonest gap in the predictors, where most records have no residual at all."""
+    judged = np.zeros(count, dtype=bool)
+    for each in found.residuals:
+        judged[each.rows] = True
+    gaps = labels.loc[~judged, list(_BASIC)].isna().sum()
+    if 2 * gaps.max() <= count:
+        return []
+    name = gaps.idxmax()
+    key = {"mag": "event_id", "rrup": "record_id", "vs30": "station_id"}[name]
+    text = (
+        f"{gaps.max():,} of {count:,} selected records have no {name}, so no model predicts them. "
+        f"Add a table of {key} and {name} to the sources."
+    )
+    return [Alert(text)]
 
 
 def _shortfalls(n_measures: int, matrices: xr.Dataset, settings: AnalysisSettings) -> list[str]:

@@ -16,6 +16,7 @@ from husid.models.cross_validation import cross_validate
 from husid.models.deviation_check import check_deviations
 from husid.models.form import OBSERVED, Form, Job
 from husid.models.forms import get_form
+from husid.models.regions import tectonic_groups
 from husid.models.user_form import user_form
 from husid.names import parse_measure, split_column
 from husid.settings.fit import HORIZONTALS, ModelSettings
@@ -66,7 +67,23 @@ def fit(
         raise UsageError(": ".join([*map(str, detail["loc"]), message])) from None
     check_settings(found, settings)
     im = str(parse_measure(im))
-    return run_job(make_job(fit_name(found, im, settings), found, im, settings, table))
+    job = make_job(fit_name(found, im, settings), found, im, settings, table)
+    return _with_tectonic_region(run_job(job), table)
+
+
+def _with_tectonic_region(found: Fit, table: pd.DataFrame) -> Fit:
+    groups = tectonic_groups(table)
+    if len(groups) == 1:
+        found.details["tectonic_region"] = next(iter(groups))
+    elif groups:
+        counts = ", ".join(f"{rows.sum():,} {name}" for name, rows in groups.items())
+        note = (
+            f"The table pools tectonic regions ({counts}). Fit the rows of one, or use "
+            "`husid run`, which keeps them apart."
+        )
+        found.notes.append(note)
+        found.alerts.append(note)
+    return found
 
 
 def check_settings(form: Form, settings: ModelSettings) -> None:

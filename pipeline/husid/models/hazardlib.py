@@ -91,6 +91,8 @@ class HazardlibModel(Model):
         sources = (column for name in self.inputs for column in _DERIVED.get(name, ()))
         self.optional = tuple(n for n in dict.fromkeys(sources) if n not in self.predictors)
         self.assumed = {name: _ASSUMED[name] for name in self.inputs if name in _ASSUMED}
+        own = [name for name in about["site_inputs"] if name not in _DERIVED]
+        self.provenance = {"version": about["version"], "site_inputs": own}
         self._periods: list[list[float]] = about["periods"]
         # Alone among hazardlib's classes of CAV, these give m/s and not g*s.
         self._cav_in_metres = about["module"].endswith("campbell_bozorgnia_2014")

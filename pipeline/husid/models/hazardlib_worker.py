@@ -24,6 +24,7 @@ def _gsim(name: str, arguments: str) -> Any:
 
 def describe(name: str, arguments: str) -> Message:
     """What a class predicts and needs; for an unknown one, the names that there are."""
+    from openquake.baselib import __version__
     from openquake.hazardlib.gsim import get_available_gsims
 
     if name not in (known := get_available_gsims()):
@@ -35,6 +36,8 @@ def describe(name: str, arguments: str) -> Message:
     tables = [getattr(gsim, key) for key in dir(gsim) if key.startswith("COEFFS")]
     periods = [[key.period for key in getattr(table, "sa_coeffs", ())] for table in tables]
     return {
+        "version": __version__,
+        "site_inputs": sorted(gsim.REQUIRES_SITES_PARAMETERS),
         "module": type(gsim).__module__,
         "families": [each.__name__ for each in gsim.DEFINED_FOR_INTENSITY_MEASURE_TYPES],
         "component": getattr(component, "name", str(component)),

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -16,6 +16,8 @@ from husid.units import ACCELERATION_IN_G
 
 Evaluate = Callable[[str], tuple[Floats, Floats | float, Floats | float]]
 """From a row's measure to ln median, tau and phi."""
+
+MAIN_PERIODS = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0, 3.0)
 
 
 class SpectralModel(Model):
@@ -68,6 +70,17 @@ def period_weights(period: float, periods: list[float]) -> dict[str, float]:
     low, high = periods[upper - 1 : upper + 1]
     weight = float(np.log(period / low) / np.log(high / low))
     return {f"SA({low})": 1 - weight, f"SA({high})": weight}
+
+
+def at_main_periods(ims: Iterable[str]) -> set[str]:
+    """The measures, but of SA only those nearest to `MAIN_PERIODS`."""
+    measures = {im: parse_measure(im) for im in ims}
+    spectral = {im: m.argument for im, m in measures.items() if m.family == "SA" and m.argument}
+    nearest = {
+        min(spectral, key=lambda im: abs(np.log(spectral[im] / period)))
+        for period in MAIN_PERIODS * bool(spectral)
+    }
+    return (measures.keys() - spectral.keys()) | nearest
 
 
 def from_centimetres(im: str) -> float:

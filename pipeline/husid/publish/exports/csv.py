@@ -7,13 +7,18 @@ from pathlib import Path
 import pandas as pd
 
 from husid.columns import Column
-from husid.names import Measure, parse_measure, unit_of
+from husid.names import Measure, unit_of
 from husid.publish.csv_out import write_csv
 from husid.publish.exports.request import Request
 from husid.store.release import Release
 from husid.store.tables import SPECS, describe
 
 _ROWS_AT_ONCE = 100_000
+_SPECTRA = {
+    "SA": ("spectra", "period", "s"),
+    "FAS": ("fourier_spectra", "frequency", "Hz"),
+    "EAS": ("effective_spectra", "frequency", "Hz"),
+}
 _COEFFICIENTS = (
     Column("model", "text", "The name of the fit"),
     Column("form", "text", "Its functional form"),
@@ -42,16 +47,18 @@ def write(request: Request) -> None:
 
     write_csv(_coefficients(release), folder / "coefficients.csv")
     columns["coefficients"] = _COEFFICIENTS
-    if "SA" in release.measures:
-        ims = [str(Measure("SA", period)) for period in release.measures["period"].values]
+    for family, (file, axis, unit) in _SPECTRA.items():
+        if family not in release.measures:
+            continue
+        ims = {str(Measure(family, x)): x for x in release.measures[axis].values}
         empty = pd.DataFrame(columns=["record_id", "component", *ims])
-        _write_parts(empty, _spectra(release, ims), folder / "spectra.csv")
-        columns["spectra"] = [
+        _write_parts(empty, _spectra(release, family, list(ims)), folder / f"{file}.csv")
+        columns[file] = [
             *describe("flatfile", ["record_id"]),
             Column("component", "text", "The component"),
             *(
-                Column(im, "number", f"SA at {parse_measure(im).argument:g} s", unit_of(im))
-                for im in ims
+                Column(im, "number", f"{family} at {x:g} {unit}", unit_of(im))
+                for im, x in ims.items()
             ),
         ]
     rows = [(t, c.name, c.kind, c.unit, c.description) for t in columns for c in columns[t]]
@@ -100,10 +107,10 @@ def _coefficients(release: Release) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 
-def _spectra(release: Release, ims: list[str]) -> Iterator[pd.DataFrame]:
+def _spectra(release: Release, family: str, ims: list[str]) -> Iterator[pd.DataFrame]:
     records = pd.Index(release.measures["record"].values.tolist(), name="record_id")
     for index, component in enumerate(release.measures["component"].values.tolist()):
-        values = release.measures["SA"].isel(component=index).values
+        values = release.measures[family].isel(component=index).values
         part = pd.DataFrame(values, records, ims).dropna(how="all")
         part.insert(0, "component", component)
         yield part.reset_index()

@@ -58,8 +58,8 @@ def _metadata(request: Request, flatfile: pd.DataFrame) -> dict[str, tuple[pd.Se
     estimated = []
     for ours, theirs in _NAMES.items():
         values = flatfile[ours]
-        if ours == "event_time":  # A year alone is no time to eGSIM.
-            values = values.where(values.str.len() >= len("2000-01-01"))
+        if ours == "event_time":
+            values = _times(values, request.notes)
         if values.isna().all():
             continue
         columns[theirs] = values, METADATA[ours].unit, METADATA[ours].description
@@ -72,6 +72,15 @@ def _metadata(request: Request, flatfile: pd.DataFrame) -> dict[str, tuple[pd.Se
     if estimated:
         request.notes.append(f"Some values are estimates, and flagged: {', '.join(estimated)}.")
     return columns
+
+
+def _times(times: pd.Series, notes: list[str]) -> pd.Series:
+    """UTC to the second, as eGSIM wants one format throughout. A year or month alone is no time."""
+    whole = times.where(times.str.len() >= len("2000-01-01"))
+    if days := int((whole.str.len() == len("2000-01-01")).sum()):
+        notes.append(f"{days:,} records have a date but no time of day; evt_time has 00:00:00.")
+    parsed = pd.to_datetime(whole, format="ISO8601", utc=True, errors="coerce")
+    return parsed.dt.strftime("%Y-%m-%dT%H:%M:%S")
 
 
 def _with_all_spectra(release: Release, flatfile: pd.DataFrame) -> pd.DataFrame:

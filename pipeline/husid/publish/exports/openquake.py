@@ -16,8 +16,10 @@ import pandas as pd
 
 from husid.errors import HusidError, UsageError
 from husid.fitting.result import Fit
+from husid.models.hazardlib import TECTONIC_NAMES
 from husid.models.lognormal import LognormalModel
 from husid.models.registry import PUBLISHED, get_model
+from husid.models.spectral import SpectralModel
 from husid.names import parse_measure
 from husid.publish.exports.request import Request, check_chosen
 from husid.publish.templating import render
@@ -110,7 +112,11 @@ def member(release: Release, name: str, im: str) -> Member:
     model = get_model(fit or name)
     probe = pd.DataFrame({name: [np.nan] for name in model.predictors})
     with np.errstate(all="ignore"):
-        scale = "ln" if isinstance(model, LognormalModel) else model.predict(im, probe).scale
+        scale = (
+            "ln"
+            if isinstance(model, LognormalModel | SpectralModel)
+            else model.predict(im, probe).scale
+        )
     if scale != "ln":
         raise UnrepresentableError(
             f"an OpenQuake GMPE is lognormal, and this model {_NOT_LOGNORMAL[scale]}"
@@ -179,6 +185,8 @@ def _source(request: Request, name: str, group: list[Member]) -> str:
         group=group,
         families=sorted({parse_measure(each.im).family for each in group}),
         component=_COMPONENTS[model.component],
+        region=model.tectonic_region,
+        region_name=TECTONIC_NAMES[model.tectonic_region or "crustal"],
         requires={kind: sorted(inputs.intersection(names)) for kind, names in _REQUIRES.items()},
         predictors=model.predictors,
         to_ln=math.log(model.equation.base),
