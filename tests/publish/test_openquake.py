@@ -91,12 +91,13 @@ def test_refusals_give_the_reason(lone, tmp_path, model, reason):
 def test_weights_follow_the_ranking_and_sum_to_one(simulated, tmp_path):
     done = export(simulated, "logic-tree", tmp_path, ims=["D5-75"])
     weights = branches(tmp_path / "logic_tree_RSD575.xml")
-    ranked = simulated.table("ranking").query("im == 'RSD575'").set_index("model").weight
+    ranked = simulated.table("ranking").query("im == 'RSD575'").set_index("model").weight_window
     assert len(weights) == 5
     assert sum(weights.values()) == pytest.approx(1, abs=1e-12)
     assert weights["AfshariStewart2016"] / weights["HusidDuWang2017"] == pytest.approx(
         ranked["afshari-stewart-2016"] / ranked["du-wang-2017"], rel=1e-4
     )
+    assert "2^-LLH in the ranking window" in " ".join(done.notes)
     assert any(note.startswith("pinilla-ramos-2023 is left out") for note in done.notes)
 
 

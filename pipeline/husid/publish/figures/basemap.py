@@ -17,7 +17,7 @@ from husid.array_types import Floats
 CREDIT = "Coasts: Natural Earth."
 _WIDE_DEGREES = 40
 _LEAST_DEGREES = 2.0
-_POINTS_AN_INCH = 70
+_POINTS_AN_INCH = 40
 
 
 def places(table: pd.DataFrame, prefix: str) -> pd.DataFrame:
@@ -63,7 +63,7 @@ def draw_land(axes: Axes, *shown: pd.DataFrame) -> None:
                 outlines.append(cut)
                 colours.append("white" if is_lake else "#efede6")
     land = PolyCollection(outlines, facecolors=colours, edgecolors="#8c8c8c", linewidths=0.4)
-    land.set(zorder=0, rasterized=sum(map(len, outlines)) > 1500)
+    land.set_zorder(0)
     axes.add_collection(land, autolim=False)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.grid(False)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from husid.publish import style
@@ -83,7 +84,7 @@ def _draw_terms(axes: Axes, terms: pd.DataFrame, marker: str, scale: str) -> Non
         12 if len(terms) > _MANY else 30,
         terms.term,
         marker=marker,
-        cmap="RdBu_r",
+        cmap=colormaps["RdBu_r"].resampled(11),
         vmin=-reach,
         vmax=reach,
         edgecolors="0.25",
@@ -91,4 +92,4 @@ def _draw_terms(axes: Axes, terms: pd.DataFrame, marker: str, scale: str) -> Non
         rasterized=len(terms) > _MANY,
     )
     bar = axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.03, 1)), extend="both")
-    bar.ax.set_title(scale, fontsize=8)
+    bar.ax.set_title(scale, fontsize=8, pad=14)
