@@ -15,6 +15,7 @@ from husid.publish import style
 from husid.publish.cautions import cautions
 from husid.publish.credits import credits_of
 from husid.publish.figures.chart import NoDataError, main_measures
+from husid.publish.figures.papers.registry import own_figures
 from husid.publish.figures.quality import flag_counts
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
@@ -47,8 +48,10 @@ class Drawn(NamedTuple):
 
 def render_report(release: Release, mapper: Mapper = serial) -> str:
     """The report as HTML. The mapper draws the figures."""
-    jobs = [(release, name) for name in FIGURES]
-    figures = dict(zip(FIGURES, mapper(_draw, jobs, "Drawing"), strict=True))
+    paper_figures = own_figures(release)
+    names = [*FIGURES, *paper_figures]
+    jobs = [(release, name) for name in names]
+    figures = dict(zip(names, mapper(_draw, jobs, "Drawing"), strict=True))
     try:
         main = main_measures(release, extra=("PGA", "PGV", "SA(0.2)", "SA(1.0)"))
     except NoDataError:
@@ -92,6 +95,7 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         credits=credits_of(release),
         flags=flag_counts(release),
         figures=figures,
+        paper_figures=paper_figures,
         label=style.measure_label,
         component=style.component_label,
     )
