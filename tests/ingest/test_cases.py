@@ -42,8 +42,17 @@ def test_derived_files_stay_apart_from_peers_record(case):
 )
 def test_a_name_alone_pairs_nothing(name):
     files = {"RSN7_TEST_HIL090.AT2": PEER["RSN7_TEST_HIL090.AT2"], name: at2_body(D).encode()}
+    if name == "RSN7_TEST_HIL180.AT2":
+        files[name] = at2_body(D[:350]).encode()
     grouped = Grouped(files, unit="g", dt=0.01)
     assert (grouped.channels["RSN7"], len(grouped.channels)) == ({"h1": "90"}, 2)
+
+
+def test_peers_own_files_stripped_of_their_headers_still_pair(shared):
+    paths = (shared / "data/waveforms/peer/header-removed").glob("RSN12806*")
+    grouped = Grouped({path.name: path.read_bytes() for path in paths}, unit="g", dt=0.005)
+    assert grouped.layouts["RSN12806"].span
+    assert "paired by name and length" in grouped.notes
 
 
 def test_a_table_may_pair_what_a_name_may_not():

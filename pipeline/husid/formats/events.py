@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 import pandas as pd
 
-from husid.encoding import decode
+from husid.encoding import decode, is_legacy
 from husid.errors import InputError
 from husid.formats.reading import Reading
 from husid.formats.tables import delimited
@@ -57,7 +57,9 @@ def read_events(text: bytes) -> Reading | None:
         return Reading("rejected", name, reason=str(error))
     findings = problems.frame()
     payload = findings.to_parquet() if len(findings) else b""
-    return Reading("table", name, table=table, payload=payload)
+    guessed = name != "QuakeML" and is_legacy(text)
+    doubts = ["it is not Unicode and was read as cp1252; if names look wrong, save it as UTF-8"]
+    return Reading("table", name, warnings=doubts * guessed, table=table, payload=payload)
 
 
 def _positions(cells: Sequence[str]) -> dict[str, int]:

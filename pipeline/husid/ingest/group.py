@@ -125,7 +125,9 @@ def _is_welcome(host: list[Part], guest: Part) -> bool:
     """A name alone never makes a file of unknown origin a horizontal of a provider's record."""
     if not guest.anonymous or host[0].anonymous or guest.slot:
         return True
-    stripped = guest.path.upper().endswith(".AT2") and guest.direction.vertical
+    # PEER's own file, stripped of its header, has its very name and is as long as its siblings.
+    as_long = any(part.trace.npts == guest.trace.npts for part in host)
+    stripped = guest.path.upper().endswith(".AT2") and (as_long or guest.direction.vertical)
     # One that repeats a component joins only to be left out as its copy.
     return bool(stripped) or any(same_axis(part, guest) for part in host)
 

@@ -24,6 +24,9 @@ def record_notes(records: Mapping[str, Assembly], spans: Mapping[str, Span | str
                 yield f"{record_id}: {part.path} is taken as the vertical, against its header."
             elif slot != "v" and part.direction.vertical is None and len(assembly.chosen) == 1:
                 yield f"{record_id}: nothing says which way it points; it is taken as horizontal."
+        for slot, part in assembly.chosen.items():
+            if slot != "v" and part.anonymous and not (part.slot or assembly.lead.anonymous):
+                yield f"{record_id}: {part.path} has no header, and is paired by name and length."
         for part, (_, reason) in assembly.left_out.items():
             if reason.startswith(NAMESAKE):
                 yield f"{part.path} is {reason}. To measure it too, give it another name."

@@ -79,6 +79,7 @@ def test_unnamed_columns_need_the_setting():
         (table(TIME, EAST, names="time x(cm/s)\n"), "not a unit of acceleration"),
         (table(EAST, names="Velocity at the dam\n"), "not acceleration"),
         (b"0.1\n?\n" + table(EAST), "line 2"),
+        (b"0.1\nsensor was moved\n" + table(EAST), "line 2"),
         (b"NaN\n" + table(EAST), "not finite"),
         (b"500\n0.02\n" + table(EAST), "its number of samples"),
         (table(TIME), "only ever rises"),

@@ -147,6 +147,7 @@ def test_fewer_samples_than_stated_never_pass_in_silence(shared):
         b"0.02 400\n" + at2_body(EAST).encode(),
         b"400, 0.02\n" + table(TIME, EAST, separator=","),
         table(TIME, EAST, names="NPTS= 400, DT= 0.02 SEC\n"),
+        table(TIME, EAST, separator=",", names="time,E (g)\ns,-\n"),
         table(TIME, EAST) + b"END OF RECORD\n-----\n",
     ],
     ids=lambda _: "",

@@ -208,7 +208,10 @@ def _names(header: str, width: int) -> tuple[list[str], str]:
     lines = [line for line in header.splitlines() if re.search(r"[^\W_]", line)]
     above = [_cells(line, width) for line in lines[-2:]]
     if len(above) == 2 and all(above) and _are_units(above[1]):
-        names = [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*above, strict=True)]
+        names = [
+            name if _BRACKETED.search(name) else f"{name} ({unit.strip('()[]')})"
+            for name, unit in zip(*above, strict=True)
+        ]
         return names, "\n".join(lines[: -2 if width > 1 else -1])
     for fact in ("columns", "component"):
         for statement in vocabulary.statements(fact, header):
@@ -233,7 +236,7 @@ def _cells(line: str, width: int) -> list[str]:
 def _are_units(cells: Sequence[str]) -> bool:
     units = [spell_unit(cell.strip("()[]")) for cell in cells]
     known = [vocabulary.is_unit(unit) for unit in units]
-    return any(known) and all(
+    return (any(known) or "-" in units) and all(
         k or unit in _TIME_UNITS for k, unit in zip(known, units, strict=True)
     )
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from husid.errors import InputError
 from husid.formats.waveforms.channel import header_text
+from husid.formats.waveforms.vocabulary import stated_count, stated_step, stated_unit
 
 HEAD_BYTES = 16384
 _ROW = rb'[ \t"]*[-+]?[.,]?\d[-+.,;\dEeDd" \t]*\r*'
@@ -42,10 +43,14 @@ def with_ascii_signs(data: bytes) -> bytes:
 def extent(data: bytes) -> tuple[int, int]:
     """The end of the header, and the start of any closing words."""
     steady = FIRST_ROWS.search(data, 0, HEAD_BYTES)
-    # A header may have lines of numbers among its words. But a bad value in the first rows must
-    # be an error, and not turn those above it into a header.
-    worded = [line.end() for line in _PROSE.finditer(data, 0, steady.start() if steady else 0)]
-    first = _ANY_ROW.search(data, max(worded, default=0), HEAD_BYTES)
+    first = _ANY_ROW.search(data, 0, HEAD_BYTES)
+    # A bad value in the first rows must be an error, and not turn those above it into a header.
+    # So a line of numbers is the header's only where a statement on the samples follows it.
+    if first and steady and first.start() < steady.start():
+        worded = [line.end() for line in _PROSE.finditer(data, first.start(), steady.start())]
+        below = header_text(data[first.start() : max(worded, default=0)])
+        if stated_step(below) or stated_unit(below) or stated_count(below):
+            first = _ANY_ROW.search(data, max(worded), HEAD_BYTES)
     start = first.start() if first else 0
     closing = _CLOSING.search(data, max(start, len(data) - 400))
     return start, closing.start() + 1 if closing else len(data)
