@@ -14,6 +14,7 @@ from husid.publish.figures import (
 )
 from husid.publish.figures.chart import Chart
 from husid.publish.figures.papers.registry import PAPER_FIGURES
+from husid.publish.figures.term_maps import term_maps
 from husid.store.release import Release
 
 FIGURES: dict[str, Callable[[Release], Chart]] = {
@@ -23,6 +24,7 @@ FIGURES: dict[str, Callable[[Release], Chart]] = {
     "scaling": scaling.median_scaling,
     "trends": residuals.residual_trends,
     "sigma": residuals.sigma_by_magnitude,
+    "term-maps": term_maps,
     "outliers": outliers.outlier_traces,
     "correlation-with-sa": correlations.correlation_with_sa,
     "matrix": correlations.correlation_matrix,
