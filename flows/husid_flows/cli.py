@@ -23,6 +23,7 @@ COMMANDS = (
     "fit",
     "partition",
     "predict",
+    "target",
     "models",
     "montecarlo",
     "simulate",

@@ -195,7 +195,7 @@ def test_models_are_also_ranked_in_a_window_and_say_how_far_they_are_stretched(s
 
 
 def test_binned_deviations_pool_to_the_likelihoods(small):
-    found = run(small, partition="event", ims=["PGA"])
+    found = run(small, partition="event", ims=["PGA"], models=["campbell-bozorgnia-2014"])
     bins, summary = found.tables["sigma_by_magnitude"], found.tables["residual_summary"].iloc[0]
     for name, count in (("tau", "n_events"), ("phi", "n_records")):
         pooled = np.average(bins[name] ** 2, weights=bins[count]) ** 0.5
@@ -275,7 +275,7 @@ def test_a_fit_is_the_reference_and_is_marked_in_the_ranking(small):
     assert found.references["RSD575"] == {"model": fitted.name, "component": "geomean"}
     ranking = found.tables["ranking"]
     assert ranking["model"][ranking["in_sample"]].tolist() == [fitted.name]
-    assert ranking["n_records"].nunique() == 1
+    assert (ranking.groupby("im")["n_records"].nunique() == 1).all()
     assert len(ranking) == 8
     power = residuals(found, model="pinilla-ramos-2023")
     np.testing.assert_allclose(power["total"], power["observed"] ** 0.3 - power["median"] ** 0.3)

@@ -124,6 +124,23 @@ _SPECS = (
         _SET_KEY,
     ),
     TableSpec(
+        "regional_summary",
+        "A reference's residuals by country and region, from 5 records; SA at a few periods",
+        (
+            *_SET,
+            _text("by", "The flatfile's column that names the place", ("country", "region")),
+            _text("name", "The place"),
+            _SCALE,
+            *_COUNTS,
+            _number("bias", "Mean offset there"),
+            _spread("bias_se", "Its standard error; like tau and sigma, it needs 3 events"),
+            _spread("tau", "Between-event deviation"),
+            _spread("phi", "Within-event deviation"),
+            _spread("sigma", "Total deviation"),
+        ),
+        (*_SET_KEY, "by", "name"),
+    ),
+    TableSpec(
         "outliers",
         "Records, events and stations whose residuals against the reference lie far out",
         (

@@ -19,6 +19,7 @@ from husid.publish.figures.papers.registry import own_figures
 from husid.publish.figures.quality import flag_counts
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
+from husid.publish.report_regions import regional_sections
 from husid.publish.templating import render
 from husid.store.release import Release
 
@@ -94,6 +95,7 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         ],
         credits=credits_of(release),
         flags=flag_counts(release),
+        **regional_sections(release, main),
         figures=figures,
         paper_figures=paper_figures,
         label=style.measure_label,
