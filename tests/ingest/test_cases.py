@@ -8,6 +8,8 @@ from husid.ingest.named_traces import split_name
 from tests.formats.waveforms.samples import at2, at2_body, table
 from tests.ingest.test_grouping import PEER, A, D, Grouped, listing
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def case(shared):
@@ -92,7 +94,6 @@ def test_a_worded_header_groups_its_files(case):
     assert grouped.channels == {"20120103_073944.65JZC.00": {"h1": "EW", "v": "UD"}}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "processing"), [("cm/s2", "automatic"), (None, "raw")])
 def test_a_workspace_is_one_record(case, unit, processing):
     grouped = case("gmprocess-workspace/nc*", unit=unit, process=False)
@@ -114,7 +115,6 @@ def test_the_end_of_a_word_is_no_direction(name):
     assert split_name(name) == (name, "")
 
 
-@pytest.mark.slow
 def test_every_name_of_peers_gives_its_component(shared):
     paths = list((shared / "data/waveforms/peer").glob("download-*/RSN*.AT2"))
     assert len(paths) > 500

@@ -28,6 +28,8 @@ from tests.formats.waveforms.samples import (
 from tests.formats.waveforms.test_fuzz import damaged
 from tests.ingest.test_grouping import ESM, Grouped
 
+pytestmark = pytest.mark.slow
+
 # The station is at 45 N, 10 E, and records for 60 s from midnight.
 MIDNIGHT = UTCDateTime(2020, 3, 4)
 RECORD = "20200304_000000.XX.TOP.00"
@@ -173,7 +175,6 @@ def test_bad_catalogues_name_the_cause():
         assert problem in notes
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("write", [usgs, fdsn, xml])
 def test_fuzzed_catalogues(write):
     chance, data = random.Random(0), write(event("q"), event("r", 30, mag=3), event("s", 900))
@@ -182,7 +183,6 @@ def test_fuzzed_catalogues(write):
     assert not [reading.reason for reading in readings if "not foreseen" in reading.reason]
 
 
-@pytest.mark.slow
 def test_real_records_get_the_events_of_their_folders(shared):
     settings = load_settings(None, {"read": {"process": False}})
     sources = [str(shared / "raw/records"), str(shared / "raw/events.csv")]
@@ -196,7 +196,6 @@ def test_real_records_get_the_events_of_their_folders(shared):
     assert table[["mag", "repi", "rhypo", "rrup"]].notna().all(axis=None)
 
 
-@pytest.mark.slow
 def test_a_changed_catalogue_reads_no_waveform_again_and_equals_a_cold_build(shared, tmp_path):
     data = tmp_path / "data"
     for name in ("nc73300395", "nc71734741"):

@@ -107,7 +107,13 @@ def check(data, rounds, seed=0):
     assert "rejected" in outcomes
 
 
-@pytest.mark.parametrize("name", SIMULATED)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name in ("worded", "remarks") else name
+        for name in SIMULATED
+    ],
+)
 def test_simulated_files(name):
     check(SIMULATED[name], 250)
 
