@@ -12,12 +12,14 @@ import pandas as pd
 from scipy import signal
 
 import husid
+from husid.processing.checks.noisy import ratio_to_floor
+from husid.processing.windows import envelope_of
 from husid.selection.ledger import select
 from husid.settings.selection import NoiseRule, SelectionSettings, UsableRule
 
 DOWNLOADS = Path(__file__).resolve().parents[3] / "shared/data/waveforms/peer"
 LEVELS = (0.01, 0.02, 0.05, 0.1)
-THRESHOLDS = ((1.2, 1.2), (1.5, 1.3), (2.0, 1.4), (2.0, 2.0))
+THRESHOLDS = ((1.5, 1.3, 0), (2.0, 1.4, 0), (2.0, 1.4, 3), (2.0, 1.4, 4), (2.0, 1.4, 5))
 COLUMNS = [f"{family}{end}_geomean" for family in ("RSD", "RSDV") for end in (575, 595)]
 
 
@@ -29,7 +31,8 @@ def durations(series, dt):
 
 def measure(horizontals, dt):
     each = [np.concatenate([durations(a, dt), durations(np.cumsum(a), dt)]) for a in horizontals]
-    return np.sqrt(each[0] * each[1])
+    ratios = [ratio_to_floor(envelope_of(a, dt)) for a in horizontals]
+    return np.append(np.sqrt(each[0] * each[1]), min(filter(None, ratios), default=np.nan))
 
 
 def with_noise(samples, dt, corner, level, rng):
@@ -59,18 +62,18 @@ def main():
     rng = np.random.default_rng(0)
     records = husid.read(sorted(DOWNLOADS.glob("download-*")))
     rows = [row for record in records for row in copies(record, rng)]
-    table = pd.DataFrame(rows, columns=["kind", *COLUMNS])
+    table = pd.DataFrame(rows, columns=["kind", *COLUMNS, "signal_to_noise"])
     table["record_id"] = table.index.astype("str")
     real = table[table["kind"] == "real"]
     for acceleration, velocity in zip(COLUMNS[:2], COLUMNS[2:], strict=True):
         ratio = real[acceleration] / real[velocity]
         print(f"{acceleration} / {velocity}: median {ratio.median():.2f}, most {ratio.max():.2f}")
-    for short, long in THRESHOLDS:
-        rule = NoiseRule(ratio_575=short, ratio_595=long)
+    for short, long, least in THRESHOLDS:
+        rule = NoiseRule(ratio_575=short, ratio_595=long, signal_to_noise=least)
         found = select(table, SelectionSettings(usable=UsableRule(enabled=False), noise=rule))
         counts = pd.Series(~found.selected).groupby(table["kind"]).agg(["sum", "size"])
         shares = ", ".join(f"{kind} {n} of {size}" for kind, n, size in counts.itertuples())
-        print(f"ratios {short} and {long} exclude: {shares}")
+        print(f"ratios {short} and {long}, and signal to noise {least}, exclude: {shares}")
 
 
 if __name__ == "__main__":

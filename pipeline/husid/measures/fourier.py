@@ -13,9 +13,9 @@ from husid.measures.motion import UNROTATED, Method, Motion
 from husid.names import Measure
 from husid.settings.measures import MeasureSettings
 
-_CYCLES, _LENGTHS = 200, 4
+_CYCLES, _LENGTHS = 100, 4
 """A record is padded to so many cycles of a decade's lowest frequency, and times its own length."""
-_MOST_PADDED = 2**21
+_MOST_PADDED = 2**20
 
 
 def amplitudes(samples: Floats, dt: float, nfft: int) -> Floats:
@@ -53,7 +53,7 @@ def _windows(
 
 
 def _spectrum(motions: Sequence[Motion], settings: MeasureSettings) -> Floats:
-    """The smoothed root mean square of some components' amplitudes.
+    """The smoothed amplitudes of one component, or the root mean square of two's.
 
     The padding depends on a frequency's decade alone, so no value depends on which others are
     asked for.
@@ -66,8 +66,12 @@ def _spectrum(motions: Sequence[Motion], settings: MeasureSettings) -> Floats:
 
     parts = []
     for nfft, frequencies in groupby(settings.frequencies, padded):
-        power = sum(amplitudes(motion.acceleration, dt, nfft) ** 2 for motion in motions)
-        effective = np.sqrt(power / len(motions))
+        for motion in motions:
+            if nfft not in motion.fourier:
+                motion.fourier[nfft] = amplitudes(motion.acceleration, dt, nfft)
+        effective = motions[0].fourier[nfft]
+        if len(motions) == 2:
+            effective = np.sqrt((effective**2 + motions[1].fourier[nfft] ** 2) / 2)
         parts.append(smoothed(effective, dt, tuple(frequencies), settings.smoothing))
     return np.concatenate([[], *parts])
 

@@ -44,6 +44,11 @@ class Motion:
         """In cm, from zero unless the provider says otherwise."""
         return self._as_provided("displacement", integral(self.velocity, self.dt))
 
+    @cached_property
+    def fourier(self) -> dict[int, Floats]:
+        """The Fourier amplitudes that were computed so far, by the padded length."""
+        return {}
+
     def _as_provided(self, name: str, series: Floats) -> Floats:
         if name in self.provided:
             series += spread(self.provided[name], len(series))

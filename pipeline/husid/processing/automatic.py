@@ -7,13 +7,14 @@ with like.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from husid.array_types import Floats
 from husid.processing import corners, judge
-from husid.processing.checks import noisy
+from husid.processing.checks import gain_conflict, noisy
 from husid.processing.checks.finding import Finding, Subject
 from husid.processing.corners import LONGEST_TAPER, Spectra, highest_corner, pad_of
 from husid.processing.windows import (
@@ -66,7 +67,7 @@ class Cut:
     noise: Floats
     first: int
 
-    @property
+    @cached_property
     def spectra(self) -> Spectra:
         """The smoothed spectra of its signal and noise."""
         return corners.spectra_of(self.signal, self.noise, self.trace.dt)
@@ -137,13 +138,14 @@ def process(
 
     lowest = min(band.highpass for band in bands.values())
     times = {"noise_start": noise, "signal_start": start, "signal_end": end}
+    floor = noisy.ratio_to_floor(envelope)
     done = {}
     for slot, own in cuts.items():
         trace, band, dt = own.trace, bands[slot], own.trace.dt
         order = trace.header["recipe"]["order"]
         pad = pad_of(lowest, recipe["order"], dt)
         values = _filtered(own.signal, dt, band, order, pad)
-        ratio = _signal_to_noise(own, band.highpass, order)
+        ratio = _signal_to_noise(own, band.highpass, order) if noise < start else floor
         recorded = own.recorded - own.recorded.mean()
         first = offsets[slot] + own.first * dt
         subject = Subject(recorded, dt, envelope, windows, ratio, True, first)
@@ -155,6 +157,7 @@ def process(
         choices |= {"highpass": band.highpass, "lowpass": band.lowpass}
         header = {
             "checks": judge.summary(findings, math.sqrt(values @ values * dt), ratio),
+            "level": gain_conflict.level_of(own.spectra),
             "choices": choices | {"corners_from": band.basis},
         }
         stored = values.astype(np.float32)

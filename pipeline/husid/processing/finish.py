@@ -1,6 +1,6 @@
 """Finish a catalogue's records: process the raw ones, and put each verdict in the table."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from husid.columns import METADATA, estimated_flag
 from husid.notes import Alert
+from husid.processing.checks import gain_conflict
+from husid.processing.checks.finding import Finding
 from husid.processing.judge import verdict
 from husid.processing.windows import Earthquake
 from husid.records import Layout, Span, Trace
@@ -56,13 +58,13 @@ def finish(
         layouts[at] = _with_traces(layouts[at], done)
 
     magnitudes = facts["mag"].to_numpy(float, na_value=np.nan)
-    found = pd.DataFrame(
-        [
-            verdict(layout.traces, mag) | _choices(layout.traces, usable_factor)
-            for layout, mag in zip(layouts, magnitudes.tolist(), strict=True)
-        ],
-        table.index[rows],
-    )
+    verdicts = [verdict(each.traces, mag) for each, mag in zip(layouts, magnitudes, strict=True)]
+    sound = {at: layouts[at] for at in jobs if not verdicts[at]["poor_quality"]}
+    for at, finding in _rivals(sound, table, rows):
+        verdicts[at] = verdict(layouts[at].traces, magnitudes[at], finding)
+    for row, layout in zip(verdicts, layouts, strict=True):
+        row |= _choices(layout.traces, usable_factor)
+    found = pd.DataFrame(verdicts, table.index[rows])
     table = _with_columns(table, found)
     return Finished(table, layouts, _notes(found.assign(record_id=table["record_id"])))
 
@@ -85,6 +87,28 @@ def _earthquake(facts: pd.Series, traces: Mapping[str, Trace]) -> Earthquake:
         None if distance is None else round(float(distance)),
         origin,
     )
+
+
+def _rivals(
+    layouts: Mapping[int, Layout], table: pd.DataFrame, rows: Any
+) -> Iterator[tuple[int, Finding]]:
+    """Sensors that stand together in the free field, and disagree about one earthquake."""
+    place = ["event_id", "station_id", "sta_lat", "sta_lon", "sensor_depth"]
+    known = table.reindex(columns=[*place, "free_field"]).iloc[rows].reset_index(drop=True)
+    known = known.loc[list(layouts)].dropna(subset=place)
+    known = known[
+        known["free_field"].astype("boolean").fillna(True) & known.duplicated(place, False)
+    ]
+    for _, together in known.groupby(place):
+        levels, places = {}, {}
+        for at in together.index:
+            traces = layouts[at].traces
+            both = [traces[slot].header.get("level") for slot in ("h1", "h2") if slot in traces]
+            if len(both) == 2 and all(both):
+                levels[layouts[at].record_id] = float(np.hypot(*np.array(both)))
+                places[layouts[at].record_id] = at
+        for record_id, finding in gain_conflict.compare(levels):
+            yield places[record_id], finding
 
 
 def _with_traces(layout: Layout, done: Done) -> Layout:

@@ -76,10 +76,12 @@ def summary(findings: Sequence[Finding], strength: float, ratio: float | None) -
     }
 
 
-def verdict(traces: Mapping[str, Trace], mag: float | None = None) -> dict[str, Any]:
+def verdict(
+    traces: Mapping[str, Trace], mag: float | None = None, further: Finding | None = None
+) -> dict[str, Any]:
     """A record's `flags`, `flag_details`, `poor_quality` and `signal_to_noise`.
 
-    A bad vertical is flagged, and spares the horizontals.
+    A bad vertical is flagged, and spares the horizontals. `further` is a finding on both of those.
     """
     checks = {slot: t.header["checks"] for slot, t in traces.items() if "checks" in t.header}
     if not checks:
@@ -87,6 +89,7 @@ def verdict(traces: Mapping[str, Trace], mag: float | None = None) -> dict[str, 
     found = [(slot, Finding(*each)) for slot, own in checks.items() for each in own["findings"]]
     found += dead_channel.compare({slot: own["strength"] for slot, own in checks.items()})
     judged = [slot for slot in checks if slot != "v"] or list(checks)
+    found += [(slot, further) for slot in judged if further]
     ratios = [checks[slot]["signal_to_noise"] for slot in judged]
     row = {"signal_to_noise": min(filter(None, ratios), default=None), "poor_quality": False}
     if not found:

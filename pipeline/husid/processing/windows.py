@@ -170,7 +170,9 @@ def _around(
     if earlier and envelope.level[onset : peak - earlier].max() > 0.1 * envelope.level[peak]:
         known = due is not None and due <= onset + envelope.blocks(_SMOOTHING_S)
         if not known and not (earthquake.lasts or 0) > (peak - onset) * envelope.step:
+            burst = onset + int(envelope.level[onset : peak - earlier].argmax())
             onset = peak - earlier
+            noise = max((burst + onset) // 2, onset - envelope.blocks(SURE_NOISE_S))
 
     end = len(fast)
     if onset - noise:

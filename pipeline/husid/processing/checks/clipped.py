@@ -7,6 +7,7 @@ from husid.processing.checks.finding import Finding, Subject
 
 _FULL_SCALE = 2**23
 _FEWEST_LEVELS = 50
+_TOP = 0.995
 
 
 def check(subject: Subject) -> Finding | None:
@@ -35,11 +36,18 @@ def piled_up(samples: Floats, extremes: tuple[float, float]) -> Finding | None:
         if len(high) < 3:
             continue
         shares = high / extreme
-        top, near, wide = (np.count_nonzero(shares >= share) for share in (0.995, 0.9, 0.85))
-        flat = (top >= 5 or np.count_nonzero(shares == 1) >= 3) and top > near - top
+        top, near, wide = (np.count_nonzero(shares >= share) for share in (_TOP, 0.9, 0.85))
+        flat = top > near - top and (
+            np.count_nonzero(shares == 1) >= 3 or (top >= 5 and _in_a_row(samples / extreme))
+        )
         # A filter after the clipping leaves ripples in place of flat tops.
         rippled = wide >= 30 and wide > 2 * (len(high) - wide)
         # A weak record of a few counts, or a rounded one, repeats its peak too.
         if (flat or rippled) and len(np.unique(samples)) >= _FEWEST_LEVELS:
             return Finding("clipped", True, f"{top if flat else wide} samples pile up at the peak")
     return None
+
+
+def _in_a_row(shares: Floats) -> bool:
+    """Whether neighbours are at the peak, as separate peaks can be equal by chance."""
+    return bool(((shares[1:] >= _TOP) & (shares[:-1] >= _TOP)).any())
