@@ -1,5 +1,8 @@
 """Real databases, with no settings, beside their own cells as pandas reads them."""
 
+import gzip
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +16,7 @@ from husid.publish.exports import egsim
 from husid.publish.exports.request import Request
 from husid.settings.load import load_settings
 from husid.store.release import open_release
-from tests.formats.tables.samples import ESM, GEONET, GMPROCESS, NGA_SUB, joined
+from tests.formats.tables.samples import ESM, GEONET, GMPROCESS, NGA_SUB, joined, read
 
 pytestmark = pytest.mark.slow
 
@@ -137,3 +140,24 @@ def test_an_egsim_export_reads_back(release, tmp_path):
     names = ["event_id", "station_id", "mag", "hypo_lat", "hypo_depth", "ztor", "width", "vs30"]
     names += ["hypo_depth_estimated", "ztor_estimated", "width_estimated", "rrup_estimated"]
     pd.testing.assert_frame_equal(table[names], written[names])
+
+
+def test_only_tables_are_taken_for_tables_and_each_for_its_own_kind(shared):
+    kinds = {
+        "new-zealand": "geonet-flatfile",
+        "nga-sub": "nga-sub-flatfile",
+        "gmprocess-ridgecrest": "gmprocess-flatfile",
+        "gmprocess-tutorial": "gmprocess-flatfile",
+        "esm-laquila": "esm-flatfile",
+        "esm-subduction": "esm-flatfile",
+    }
+    folders = (shared / name for name in ("raw", "cases", "databases"))
+    for path in (path for folder in folders for path in folder.rglob("*") if path.is_file()):
+        data = path.read_bytes()
+        if path.name.endswith(".csv.gz") and path.parent.name in kinds:
+            head = b"".join(islice(gzip.GzipFile(path), 3))
+            assert read(head).format == kinds[path.parent.name], path
+        elif (
+            not {".csv", ".xlsx", ".md"} & set(path.suffixes) or path.parent.name == "plain-refused"
+        ):
+            assert read(gzip.decompress(data) if path.suffix == ".gz" else data) is None, path

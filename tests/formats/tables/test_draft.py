@@ -6,6 +6,7 @@ import re
 import pytest
 from pytest import approx
 
+from husid.errors import InputError
 from husid.formats.tables.draft import draft_mapping
 from husid.settings.load import load_settings
 from husid.settings.template import render_settings
@@ -50,6 +51,11 @@ def test_odd_cells_cannot_break_out_of_the_comments(tmp_path):
     draft = draft_mapping(b'Quake,Site,Mag\n"a\nout = 1\x07",s,6\n')
     (tmp_path / "s.toml").write_text(render_settings(["data"], "out", "default", draft))
     assert confirmed(tmp_path / "s.toml").columns == {"event_id": "Quake", "station_id": "Site"}
+
+
+def test_a_header_that_has_slipped_gets_no_draft():
+    with pytest.raises(InputError, match="splits names"):
+        draft_mapping(b"Quake,Site (name, code),Mag,Depth\ne,s,6,10\ne,t,6,10\n")
 
 
 @pytest.mark.parametrize("text", [OWN, GEONET, "time,acc\n0,1\n0.01,2\n", "Some words.\n"])

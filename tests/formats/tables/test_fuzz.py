@@ -2,10 +2,13 @@
 
 import io
 import random
+from contextlib import suppress
 
 import pandas as pd
 import pytest
 
+from husid.errors import InputError
+from husid.formats.tables.draft import draft_mapping
 from husid.ingest.join import join_metadata
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
@@ -40,6 +43,8 @@ def damaged(data, others, rng):
 
 
 def outcome(data, join):
+    with suppress(InputError):
+        draft_mapping(data)
     reading = read(data)
     if reading is None:
         return "other"
@@ -49,7 +54,7 @@ def outcome(data, join):
         reading.table = pd.read_parquet(io.BytesIO(reading.table.to_parquet()))
     if reading.kind == "table" and join:
         headers = pd.DataFrame({"record_id": ["RSN90001"]})
-        table, *_ = join_metadata(headers, [("t", reading)], FlatfileSettings(), MeasureSettings())
+        table, *_ = join_metadata(headers, [("h1", reading)], FlatfileSettings(), MeasureSettings())
         assert table["record_id"].is_unique and table["record_id"].notna().all()
     return reading.kind
 

@@ -1,11 +1,21 @@
 """The layouts of GeoNet, NGA-Sub, gmprocess, eGSIM and ESM 3.0, on invented rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 from husid.formats.tables.load import load_table
-from tests.formats.tables.samples import EGSIM, ESM, GEONET, GMPROCESS, NGA_SUB, joined, read
+from tests.formats.tables.samples import (
+    EGSIM,
+    ESM,
+    GEONET,
+    GMPROCESS,
+    NGA_SUB,
+    findings,
+    joined,
+    read,
+)
 
 
 def test_geonet_frequencies_become_periods_and_its_codes_ours():
@@ -40,6 +50,16 @@ def test_nga_sub_keeps_its_own_numbers_and_the_rows_that_have_none():
     first = table.iloc[0]
     assert first[["z2pt5", "lowest_usable_freq", "SA(0.01)_rotd50"]].tolist() == [1.5, 0.08, 0.26]
     assert "taken as rotd50" in notes
+
+
+@pytest.mark.parametrize("number", ['"9,000,001.0"', "9.000001E+06", "9000001.0"])
+def test_a_serial_number_survives_a_spreadsheet(number):
+    table = read(NGA_SUB.replace("9000001", number).replace("-999", "\u2212999")).table
+    pd.testing.assert_frame_equal(table, read(NGA_SUB).table)
+
+
+def test_a_rounded_serial_number_is_reported():
+    assert findings(read(NGA_SUB.replace("9000001", "9.00E+06"))) == [(2, "record_id")]
 
 
 def test_nga_sub_tables_of_one_component_and_of_durations_are_joined():

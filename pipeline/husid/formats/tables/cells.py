@@ -30,7 +30,7 @@ _FLAGS = {
 }
 # fmt: on
 _UNKNOWN_CELLS = pa.array(_UNKNOWN)
-_DASHED = r"^(-+|-9{3,5}([.,]0*)?|-9[.,]990*[eE]\+0?2)$"
+_DASHED = "^(-+|[-\u2212](9{3,5}([.,]0*)?|9[.,]990*[eE][+]0?2))$"
 _BOOLEANS = pa.array(["true", "false"])
 _NO_TEXT = pa.scalar(None, pa.large_string())
 _SPACES = "\xa0\u2002\u2003\u2007\u2009\u202f\u3000"
@@ -285,7 +285,7 @@ def _without(text: pa.ChunkedArray, mask: pa.ChunkedArray) -> pa.ChunkedArray:
 def _known(text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Trimmed text, null where it is one of the usual words and marks for an unknown value."""
     text = _without(text, pc.is_in(pc.ascii_lower(text), _UNKNOWN_CELLS))
-    if _any(pc.starts_with(text, "-")):
+    if _any(pc.starts_with(text, "-")) or not _is_ascii(text):
         text = _without(text, pc.match_substring_regex(text, _DASHED))
     return text
 

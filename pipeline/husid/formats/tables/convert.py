@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import chain, count
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,13 @@ from husid.formats.tables.mapping import (
 )
 from husid.formats.tables.plausibility import check_header, check_values, doubts
 from husid.formats.tables.problems import Problems, at_rows, check_unit, physical
-from husid.formats.tables.spellings import MECHANISM_WORDS, TECTONIC_WORDS, iso_times, peer_times
+from husid.formats.tables.spellings import (
+    MECHANISM_WORDS,
+    TECTONIC_WORDS,
+    iso_times,
+    peer_times,
+    plain_number,
+)
 from husid.names import UNSTATED, split_column
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.table_terms import LINKS, conversion, header_key, is_unit, unit_of_column
@@ -216,9 +223,9 @@ def _cells_of(cells: Cells, name: str, binding: Binding, *, own: bool) -> pd.Ser
 def _translation(text: pd.Series, codes: Any) -> dict[str, str]:
     translation = {}
     for cell in text.dropna().unique():
-        plain = re.sub(r"(?<=\d)[.,]0+$", "", cell)
+        plain = re.sub(r"(?<=\d)[.,]0+$", "", normalize("NFKC", cell))
         for pattern, value in codes.items():
-            if re.fullmatch(pattern, plain, re.IGNORECASE):
+            if any(re.fullmatch(pattern, text, re.IGNORECASE) for text in (cell, plain)):
                 translation[cell] = cell if value == "=" else str(value)
                 break
     return translation
@@ -228,7 +235,13 @@ def _tidy_text(
     columns: dict[str, Any], layout: TableLayout, where: pd.DataFrame, problems: Problems
 ) -> None:
     """Give ids, mechanisms, letters and times their one spelling."""
-    for name in {*_IDS, "rsn", *_CODES} & set(columns):
+    for name in {*_IDS, "rsn"} & set(columns) if layout.format != OWN else ():
+        plain = {text: plain_number(text) for text in columns[name].dropna().unique()}
+        columns[name] = columns[name].map(plain).astype("str")
+    if layout.exclusive and "rsn" in columns:
+        bad = ~columns["rsn"].str.fullmatch("[0-9]+").to_numpy() & columns["rsn"].notna().to_numpy()
+        problems.add(where[bad], "record_id", columns["rsn"][bad], "not a whole number")
+    for name in {*_IDS, "rsn", "region", *_CODES} & set(columns):
         # A column of whole numbers with one gap comes back from pandas as 12.0.
         if columns[name].dropna().str.fullmatch(r"\d+[.,]0+").all():
             columns[name] = columns[name].str.replace(r"[.,]0+$", "", regex=True)

@@ -11,6 +11,7 @@ from husid.errors import UsageError
 from husid.formats.tables import delimited, workbook
 from husid.formats.tables.cells import Grid, trimmed
 from husid.formats.tables.mapping import OWN, match_layout
+from husid.formats.tables.plausibility import check_header
 from husid.names import UNSTATED, column_name
 from husid.package_data import data_files
 from husid.settings.flatfiles import FlatfileSettings
@@ -106,6 +107,7 @@ def draft_mapping(data: bytes) -> Draft | None:
     grid = _grid(data)
     if grid is None:
         return None
+    check_header(grid)
     headers = [header.strip() for header in grid.headers]
     layout, bindings, _ = match_layout(headers, FlatfileSettings())
     if layout.format != OWN:

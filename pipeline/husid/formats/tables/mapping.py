@@ -247,7 +247,7 @@ def _bind(headers: Sequence[str], columns: Mapping[str, Sequence[Source]]) -> Bi
 
 @lru_cache(maxsize=2**16)
 def _squeezed(text: str) -> str:
-    joined = re.sub(r"(?<=\d)\s+(?=\d)", "_", text.lower())
+    joined = re.sub(r"(?<=\d)\s+(?=\d)", "_", normalize("NFKC", text).lower())
     return re.sub(r"[\s\"']+|(?<!\d)[_-]|[_-](?!\d)", "", joined)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -30,6 +31,23 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _NAMED_MONTH = re.compile(rf"(?ai)(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}}){_CLOCK}")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _CLOCK, re.ASCII | re.IGNORECASE)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4})" + _CLOCK, re.ASCII | re.IGNORECASE)
+
+
+def plain_number(text: str) -> str:
+    """A provider's serial number, however a spreadsheet wrote it. Other text is left as it is.
+
+    >>> [plain_number(text) for text in ("3,000,101.0", "3.000101E+06", "3.0001E+06", "12E3")]
+    ['3000101', '3000101', '3.0001E+06', '12E3']
+    """
+    plain = re.sub(r"[.,]0$", "", normalize("NFKC", text))
+    if re.fullmatch(r"[0-9]+|[0-9]{1,3}([,. '][0-9]{3}){2,}", plain):
+        return re.sub(r"\D", "", plain)
+    if short := re.fullmatch(r"([1-9])[.,]([0-9]+)[eE]\+([0-9]{1,2})", plain):
+        digits, length = short[1] + short[2], int(short[3]) + 1
+        # With fewer digits than its length, the number may have been rounded.
+        if len(digits) >= length and not digits[length:].strip("0"):
+            return digits[:length]
+    return text
 
 
 def iso_times(times: pd.Series) -> pd.Series:
