@@ -136,8 +136,8 @@ def test_a_tiny_experiment(cli, tmp_path):
     # The line breaks for 4.7 s, and only the basin lengthens the motion.
     assert 2 < line.source_duration.iloc[0] - point.source_duration.iloc[0] < 4.7
     assert point.additive[:4].abs().max() < 0.5 and point.additive[6:9].min() > 1
-    errors = found["misfits"]["RSD595"]
-    assert errors[found["less_source_dependent"]["RSD595"]] == min(errors.values())
+    assert found["misfits"]["RSD595"] == pytest.approx(misfits(table))
+    assert found["less_source_dependent"]["RSD595"] == "additive"
     assert "Line source" in (tmp_path / "basin.svg").read_text(encoding="utf-8")
 
 

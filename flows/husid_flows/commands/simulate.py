@@ -136,7 +136,7 @@ def basin(
     """
     options = dict(locals())
     from husid.settings.load import load_section
-    from husid.synthetic.basin import simulate_basin
+    from husid.synthetic.basin import simulate_basin, steadier
     from husid.synthetic.settings import BasinSettings
 
     given = {name: options[name] for name in BasinSettings.model_fields if name in options}
@@ -145,10 +145,10 @@ def basin(
     table, misfits, notes = simulate_basin(settings, on_processes(workers, jobs_a_worker=1))
     for note in notes:
         warn(note)
-    steadier = {im: min(forms, key=forms.__getitem__) for im, forms in misfits.items()}
+    verdicts = {im: steadier(errors) for im, errors in misfits.items()}
     if as_json:
         about = {"notes": notes, "simulated": True, "settings": settings.model_dump(mode="json")}
-        found = {"misfits": misfits, "less_source_dependent": steadier}
+        found = {"misfits": misfits, "less_source_dependent": verdicts}
         print_json({"receivers": table.to_dict("records"), **found, **about})
     else:
         wide = table.pivot(index="x", columns=["im", "source"], values="duration")
@@ -160,7 +160,7 @@ def basin(
         say("\nThe line's durations in the basin, predicted with the point's site terms: rms error")
         print_table(
             ["measure", "additive", "multiplicative", "depends less on the source"],
-            ([im, *(f"{s:.2f} s" for s in misfits[im].values()), steadier[im]] for im in misfits),
+            ([im, *(f"{s:.2f} s" for s in misfits[im].values()), verdicts[im]] for im in misfits),
         )
 
     def figure() -> "Figure":

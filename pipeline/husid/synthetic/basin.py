@@ -29,6 +29,8 @@ _RUPTURE_SPEED = 1.7
 _RIM_WAVELENGTHS = 1.25
 _MOST_COARSENING = 4.0
 _MOST_LEFT = 0.01
+# The grid and the rim alone can change the ratio of the two misfits by a half.
+_CLEAR_RATIO = 2.0
 
 
 class Experiment(NamedTuple):
@@ -79,6 +81,16 @@ def misfits(table: pd.DataFrame) -> dict[str, float]:
     return {
         form: float(np.sqrt(np.mean((d - line.duration) ** 2))) for form, d in predicted.items()
     }
+
+
+def steadier(errors: dict[str, float]) -> str:
+    """The form that depends less on the source, if its misfit is under half of the other's.
+
+    >>> [steadier({"additive": 3.0, "multiplicative": s}) for s in (1.0, 2.5, 7.0)]
+    ['multiplicative', 'unclear', 'additive']
+    """
+    best, worst = sorted(errors, key=errors.__getitem__)
+    return best if _CLEAR_RATIO * errors[best] < errors[worst] else "unclear"
 
 
 def pulse(times: Floats, frequency: float, delay: float = 0.0) -> Floats:
