@@ -181,7 +181,8 @@ def test_a_conflict_is_known_by_its_status_alone(s3, moto, monkeypatch):
     assert any(stripped)
 
 
-def test_a_scheduler_without_husid_is_named(tmp_path):
+def test_a_scheduler_without_husid_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_NO_WORKERS_S", 1)
     (tmp_path / "husid.py").write_text("raise ModuleNotFoundError(\"No module named 'husid'\")")
     port = free_port()
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

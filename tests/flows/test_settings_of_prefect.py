@@ -1,6 +1,7 @@
 """Which Prefect server a run uses, and that it can reach it."""
 
 import os
+import socket
 
 import httpx
 import pytest
@@ -37,8 +38,9 @@ def test_a_server_in_the_active_profile_is_used(environment, tmp_path, active):
 
 @pytest.mark.parametrize("scheme", ["socks5", "socks", "socks4"])
 def test_a_socks_proxy_does_not_come_between_a_run_and_loopback(environment, tmp_path, scheme):
-    with web(tmp_path) as host, web(tmp_path) as no_real_proxy:
-        environment["all_proxy"] = f"{scheme}://{no_real_proxy}"
+    with web(tmp_path) as host, socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        environment["all_proxy"] = f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}"
         environment["PREFECT_API_URL"] = f"http://{host}"
         with prefect_server():
             assert httpx.get(f"http://{host}").status_code == 200

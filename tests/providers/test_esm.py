@@ -279,6 +279,6 @@ def test_a_build_follows_the_service_and_the_last_release_outlasts_it(esm, tmp_p
 
 def test_the_command(esm, tmp_path, cli):
     common = [tmp_path / "esm", "--url", esm.url, "--pause", 0]
-    assert "6 files written" in cli("fetch", "esm", *common, "--event", TURKEY).stdout
+    assert "files written: 6" in cli("fetch", "esm", *common, "--event", TURKEY).stdout
     assert "no date" in cli("fetch", "esm", *common, "--start", "6/4/2009", status=2).stderr
     assert "by hand" in cli("fetch", "peer", *common, status=2).stderr

@@ -54,10 +54,10 @@ class Fetched:
         if not self.rows:
             return "ESM has no record that the query selects."
         return (
-            f"ESM: {self.rows:,} rows of {self.events:,} earthquakes in {self.folder}; flatfile "
-            f"{'written' if self.flatfile_changed else 'unchanged'}; {len(self.asked):,} "
-            f"earthquakes fetched, {self.written:,} files written, "
-            f"{len(self.withdrawn):,} set aside"
+            f"ESM in {self.folder}: flatfile {'written' if self.flatfile_changed else 'unchanged'} "
+            f"(rows: {self.rows:,}, earthquakes: {self.events:,}); earthquakes asked for: "
+            f"{len(self.asked):,}, files written: {self.written:,}, "
+            f"set aside: {len(self.withdrawn):,}"
         )
 
 
