@@ -19,6 +19,7 @@ from husid.fitting.result import Fit
 from husid.models.base import Flags, Model, Prediction
 from husid.models.forms import fitted_model
 from husid.models.inputs import numbers, taken_as_strike_slip
+from husid.names import UNSTATED
 from husid.settings.analysis import AnalysisSettings
 
 SINGLE_HORIZONTALS = ("h1", "h2")
@@ -164,7 +165,9 @@ def _compare_model(
 
 
 def _differs(predicted: str, observed: str) -> bool:
-    return predicted != observed and not {predicted, observed} <= set(SINGLE_HORIZONTALS)
+    return predicted not in (observed, UNSTATED) and not {predicted, observed} <= set(
+        SINGLE_HORIZONTALS
+    )
 
 
 def _mismatch(models: list[Model], component: str) -> str:

@@ -62,6 +62,7 @@ _DERIVED = {
     "vs30measured": ("vs30measured",),
     "ry0": ("ry0", "rjb", "rx", "dip", "width"),
     "backarc": ("backarc",),
+    "region": ("region",),
 }
 _UNKNOWN_DEPTH = -999.0
 _ASKING = threading.Lock()
@@ -102,7 +103,8 @@ class HazardlibModel(Model):
         family, period = parse_measure(im)
         if family not in self.measures or period is None:
             return family in self.measures
-        if self._periods and not any(low <= period <= high for low, high in self._periods):
+        tabulated = self._periods if family == "SA" else []
+        if tabulated and not any(low <= period <= high for low, high in tabulated):
             return False
         if im not in self._supported:
             probe = pd.DataFrame({name: [_PROBE.get(name, 10.0)] for name in self.predictors})
@@ -173,6 +175,7 @@ _ASSUMED = {
     "ry0": "it follows from Rjb and the rupture's geometry",
     "vs30measured": "Vs30 is taken as measured unless it is marked as estimated",
     "backarc": "a site is taken to lie in the forearc",
+    "region": "the class takes 0, its default, as it does for a region that is no number",
 }
 
 
@@ -224,6 +227,10 @@ def _stop(worker: "subprocess.Popen[str]") -> None:
 def _input(scenarios: pd.DataFrame, name: str, model: str) -> Floats:
     """One of hazardlib's inputs, with what stands in for it where it is blank."""
     column = _RENAMED.get(name, name)
+    if name == "region":  # The European models number their regions of attenuation.
+        labels = scenarios.get(name, pd.Series(np.nan, scenarios.index))
+        codes: Floats = pd.to_numeric(labels, errors="coerce").to_numpy(float, na_value=0)
+        return codes
     if column in scenarios and column not in METADATA:
         scenarios = scenarios.assign(**{column: _as_numbers(scenarios[column], model)})
     given = numbers(scenarios, column)

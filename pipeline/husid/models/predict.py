@@ -19,7 +19,7 @@ from husid.models.inputs import (
     taken_as_strike_slip,
     unknown_mechanism,
 )
-from husid.models.regions import region_named, stated_tectonic_regions
+from husid.models.regions import region_named, regions_of, stated_tectonic_regions
 from husid.models.registry import ModelLike, by_region, get_model, in_region, regional_variants
 from husid.models.scenarios import complete_scenarios, gather_scenarios
 from husid.names import parse_measure, unit_of
@@ -74,7 +74,9 @@ def predict(
     names = np.array(model.predictors, dtype=str)
     result["estimated"] = [" ".join(names[row]) for row in flags.reshape(-1, len(table)).T]
     notes = scenario_notes(model, table, result["median"].notna().to_numpy())
-    if predictors.get("region") is not None and not regional_variants(model):
+    if predictors.get("region") is not None and not (
+        regional_variants(model) or "region" in model.optional
+    ):
         notes.append(f"The region has no effect on {model.name}.")
     result.attrs["notes"] = notes
     return result.set_axis(index)
@@ -87,7 +89,7 @@ def scenarios_for(
     table = complete_scenarios(model, gather_scenarios(model, scenarios, predictors))
     if table.empty:
         raise UsageError("There are no scenarios. Give a table with at least one row.")
-    if predictors.get("region") is not None:
+    if predictors.get("region") is not None and "region" not in model.optional:
         # A table's regions are the provider's, but one that is asked for must exist.
         for region in table["region"].dropna().unique():
             in_region(model, str(region))
@@ -199,7 +201,10 @@ def scenario_notes(model: Model, table: pd.DataFrame, made: Flags) -> list[str]:
         share = f" ({where.sum():,} of {len(table):,} scenarios)" if len(table) > 1 else ""
         if where.any():
             notes.append(f"{text}{share}.")
-    if (variants := regional_variants(model)) and "region" in table:
+    variants = regional_variants(model)
+    if taken := sorted(variants.keys() & set(regions_of(table))) if "country" in table else []:
+        notes.append(f"By country or region, {model.name} takes the terms of {', '.join(taken)}.")
+    if variants and "region" in table:
         named = map(str, table["region"].dropna().unique())
         if others := [name for name in named if region_named(name) not in ("global", *variants)]:
             listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)

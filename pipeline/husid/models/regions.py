@@ -52,7 +52,7 @@ def region_named(text: str) -> str | None:
     text = text.strip().lower()
     if text in REGIONS:
         return GLOBAL if text in _AS_GLOBAL else text
-    words = set(re.findall(r"\w+", text))
+    words = set(re.findall(r"\w+", text.replace("china lake", "")))  # That is in California.
     for region, names in _COUNTRIES.items():
         if text in names or words & {region, *names[2:]}:
             return region

@@ -1,5 +1,8 @@
 """The selected records as a flatfile in eGSIM's column names."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -25,7 +28,7 @@ _RENAMED = {
 _UNCHANGED = ("mag", "dip", "rake", "repi", "rhypo", "rjb", "rrup", "rx", "vs30", "z1pt0", "z2pt5")
 # eGSIM ignores columns that it does not know; two names for one that it knows are an error.
 _NAMES = {"record_id": "record_id"} | _RENAMED | {n: n for n in _UNCHANGED}
-_NAMES |= {n: n for n in ("sta_lat", "sta_lon", "mechanism", "simulated")}
+_NAMES |= {n: n for n in ("sta_lat", "sta_lon", "mechanism", "tectonic_region", "simulated")}
 _FAMILIES = ("PGA", "PGV", "PGD", "IA", "CAV", "RSD575", "RSD595", "RSD2080", "SA")
 
 
@@ -46,6 +49,7 @@ def write(request: Request) -> None:
     columns = _metadata(request, flatfile) | measures
     table = pd.DataFrame({name: values for name, (values, _, _) in columns.items()})
     write_csv(table, request.folder / "flatfile.csv")
+    _quote_hashes(request.folder / "flatfile.csv")
     dictionary = [(name, unit, text) for name, (_, unit, text) in columns.items()]
     write_csv(
         pd.DataFrame(dictionary, columns=["column", "unit", "description"]),
@@ -53,10 +57,21 @@ def write(request: Request) -> None:
     )
 
 
+def _quote_hashes(path: Path) -> None:
+    """eGSIM drops the rest of a line after a #, unless that is in quotes."""
+    if b"#" in path.read_bytes():
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = list(csv.reader(file))
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(rows)
+
+
 def _metadata(request: Request, flatfile: pd.DataFrame) -> dict[str, tuple[pd.Series, str, str]]:
     columns = {}
     estimated = []
     for ours, theirs in _NAMES.items():
+        if ours not in flatfile:  # An older release.
+            continue
         values = flatfile[ours]
         if ours == "event_time":
             values = _times(values, request.notes)
