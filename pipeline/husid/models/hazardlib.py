@@ -69,7 +69,7 @@ _ASKING = threading.Lock()
 
 
 class HazardlibModel(Model):
-    """A class of hazardlib, with any arguments: `openquake:ParkerEtAl2020SInter(region="JP")`."""
+    """A class of hazardlib, with any arguments: `openquake:KuehnEtAl2020SInter(region="JPN")`."""
 
     def __init__(self, name: str, python: str | None = None) -> None:
         self.python = os.path.expanduser(python or os.environ.get(PYTHON_VARIABLE) or "")
@@ -82,6 +82,9 @@ class HazardlibModel(Model):
                 f"hazardlib has no class {self.gsim!r}. {suggest(self.gsim, about['known'])}"
             )
         self.measures = tuple(name for name in FAMILIES if name in about["families"])
+        if not self.measures:
+            theirs = ", ".join(sorted(about["families"]))
+            raise UsageError(f"{self.name} predicts only {theirs}, which Husid does not measure.")
         self.component = _COMPONENTS.get(about["component"], about["component"].lower())
         if self.component == "horizontal":
             self.component = UNSTATED
@@ -188,8 +191,8 @@ def hazardlib_model(name: str, python: str | None = None) -> HazardlibModel:
 def parse_class(name: str) -> tuple[str, dict[str, Any]]:
     """The class and arguments in a model's name.
 
-    >>> parse_class('openquake:ParkerEtAl2020SInter(region="JP")')
-    ('ParkerEtAl2020SInter', {'region': 'JP'})
+    >>> parse_class('openquake:KuehnEtAl2020SInter(region="JPN")')
+    ('KuehnEtAl2020SInter', {'region': 'JPN'})
     """
     try:
         match ast.parse(name[len(PREFIX) :].strip(), mode="eval").body:
@@ -243,7 +246,7 @@ def _input(scenarios: pd.DataFrame, name: str, model: str) -> Floats:
         case "ry0":
             otherwise = along_strike(scenarios)
         case "vs30measured":
-            otherwise = 1.0 - is_estimated(scenarios, "vs30")
+            otherwise = np.where(is_estimated(scenarios, "vs30"), 0.0, 1.0)
         case "backarc":
             otherwise = np.zeros(len(scenarios))
         case _:

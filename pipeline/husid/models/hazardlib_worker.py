@@ -3,6 +3,8 @@
 It needs no Husid, and answers each line of JSON on its input with one on its output.
 """
 
+# mypy: disable-error-code="import-not-found"
+
 import base64
 import json
 import os

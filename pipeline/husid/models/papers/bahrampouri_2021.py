@@ -21,7 +21,7 @@ class Bahrampouri2021(Model):
     measures = ("RSD575", "RSD595")
     component = "geomean"
     predictors = ("mag", "rrup", "vs30")
-    optional = ("mechanism", "rake", "z1pt0")
+    optional: tuple[str, ...] = ("mechanism", "rake", "z1pt0")
 
     def __init__(self, setting: Literal["crustal", "interface", "slab"] = "crustal") -> None:
         self.tectonic_region, (mag, rrup) = setting, _LIMITS[setting]

@@ -52,7 +52,8 @@ class Boore2014(SpectralModel):
         regional |= dict.fromkeys(("italy", "japan"), c["dc3_italy_japan"])
         distance = np.hypot(rjb, c["h"])
         spreading: Floats = (c["c1"] + c["c2"] * (mag - 4.5)) * np.log(distance)
-        return spreading + (c["c3"] + regional.get(self.region, 0)) * (distance - 1)
+        anelastic: Floats = (c["c3"] + regional.get(self.region, 0)) * (distance - 1)
+        return spreading + anelastic
 
 
 def _source(c: Row, mag: Floats, codes: Codes) -> Floats:
