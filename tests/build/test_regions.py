@@ -151,6 +151,17 @@ def test_the_settings_pool_regions_or_choose_one(new_zealand):
     assert any("for crustal earthquakes, but judges slab" in note for note in named.notes)
 
 
+def test_unlabelled_records_of_a_subduction_database_are_not_taken_as_crustal(new_zealand):
+    table = new_zealand.flatfile.query("selected and tectonic_region == 'slab'").head(300).copy()
+    table.iloc[:40, table.columns.get_loc("tectonic_region")] = None
+    found = run(table, ims=["RSD595"])
+    summary = found.tables["residual_summary"]
+    assert summary[["model", "n_records"]].to_numpy().tolist() == [["bahrampouri-2021-slab", 260]]
+    assert any("40 records state no tectonic region" in note for note in found.notes)
+    settings = FitSettings(models=[{"form": "du-wang-2017", "ims": ["RSD595"]}])
+    assert [fit.n_records for fit in fit_models(table, settings).fits] == [260]
+
+
 def test_deep_records_of_no_stated_region_and_missing_predictors_are_named(balkans):
     assert any(
         "1,552 records of earthquakes deeper" in n

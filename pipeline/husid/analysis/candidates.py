@@ -197,8 +197,15 @@ def _tectonic_notes(
             f"The correlations are of the {main} ones; analysis.tectonic_region chooses."
         )
         notes.append(Alert(text))
+    if main and unstated.any() and CRUSTAL not in counts:
+        text = (
+            f"{unstated.sum():,} records state no tectonic region, and no other is crustal, so "
+            f"they enter no fit and have no residuals. Give them a tectonic_region, or set {_POOL}."
+        )
+        return [*notes, Alert(text)]
     if main and unstated.any():
-        notes.append(f"{unstated.sum():,} records state no tectonic region, and count as crustal.")
+        text = f"{unstated.sum():,} records state no tectonic region, and count as crustal."
+        notes.append(Alert(text))
     if deep := (unstated & (numbers(table, "hypo_depth") > _DEEPEST_CRUST_KM)).sum():
         text = (
             f"{deep:,} records of earthquakes deeper than {_DEEPEST_CRUST_KM} km state no tectonic "

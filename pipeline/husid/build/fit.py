@@ -89,7 +89,7 @@ def _by_tectonic_region(
     table: pd.DataFrame, pooled: bool
 ) -> Iterator[tuple[str | None, pd.DataFrame]]:
     groups = {} if pooled else tectonic_groups(table)
-    if len(groups) < 2:
+    if all(rows.all() for rows in groups.values()):
         yield next(iter(groups), None), table
     else:
         yield from ((name, table[rows].reset_index(drop=True)) for name, rows in groups.items())

@@ -175,6 +175,11 @@ def scenario_notes(model: Model, table: pd.DataFrame, made: Flags) -> list[str]:
         values = [f"{name} = {table[name].iloc[0]:.4g}" for name in estimated]
         shown = ", ".join(values if len(table) == 1 else estimated)
         notes.append(f"Estimated where not given (Kaklamanos et al. 2011): {shown}.")
+        if model.tectonic_region in ("interface", "slab"):
+            notes.append(
+                f"Those estimates are for shallow crust, and {model.name} is for "
+                f"{model.tectonic_region} earthquakes. Give {', '.join(estimated)}."
+            )
     guessed, inside = taken_as_strike_slip(model, table), by_region(model).in_range(table)
     settings, own = stated_tectonic_regions(table), model.tectonic_region
     concerns = {

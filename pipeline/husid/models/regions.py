@@ -70,13 +70,15 @@ def stated_tectonic_regions(table: pd.DataFrame) -> Labels:
 def tectonic_groups(table: pd.DataFrame) -> dict[str, Flags]:
     """The rows of each tectonic region, the commonest first; none if no row states one.
 
-    Beside rows that state theirs, those that do not are taken as crustal.
+    Rows that state none are taken as crustal. But a minority of them in a table that has only
+    other regions, as a subduction database does, belongs to no group.
     """
     labels = stated_tectonic_regions(table)
     if (labels == "").all():
         return {}
-    labels = np.where(labels == "", CRUSTAL, labels)
-    groups = {str(name): labels == name for name in sorted(set(labels))}
+    if CRUSTAL in labels or 2 * (labels == "").sum() >= len(labels):
+        labels = np.where(labels == "", CRUSTAL, labels)
+    groups = {str(name): labels == name for name in sorted(set(labels) - {""})}
     return dict(sorted(groups.items(), key=lambda group: -group[1].sum()))
 
 
