@@ -26,7 +26,8 @@ def reference(release, im):
 def closed_form(release, ims, value, **scenario):
     """The textbook's partitioned normal, given the first of `ims`."""
     rows = pd.concat([husid.predict(reference(release, im), im, **scenario) for im in ims])
-    mean, sigma = np.log(rows["median"].to_numpy()), rows["sigma"].to_numpy()
+    mean = np.log(rows["median"] + (rows["scale"] == "ln1p")).to_numpy()
+    sigma = rows["sigma"].to_numpy()
     joint = np.outer(sigma, sigma) * released(release, ims)
     gain = joint[1:, :1] @ np.linalg.inv(joint[:1, :1])
     return mean[1:] + gain @ [np.log(value) - mean[0]], joint[1:, 1:] - gain @ joint[:1, 1:]
@@ -38,7 +39,9 @@ def test_it_is_the_conditional_normal_of_all_other_measures(simulated):
     mean, covariance = closed_form(simulated, ["SA(1.0)", *found.table.index], 0.4, **SCENARIO)
     np.testing.assert_allclose(found.table["mean"], mean, rtol=0, atol=1e-12)
     np.testing.assert_allclose(found.covariance, covariance, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(found.table["median"], np.exp(mean))
+    np.testing.assert_allclose(
+        found.table["median"] + (found.table["scale"] == "ln1p"), np.exp(mean)
+    )
 
 
 @pytest.mark.parametrize("im", ["RSD595", "SA(0.3)"])
