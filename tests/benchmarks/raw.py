@@ -54,7 +54,7 @@ def main(*names):
     whole = times[times["passed"] >= times["records"]].sum(numeric_only=True)
     theirs, ours = whole[["gmprocess", "husid"]] / whole["records"]
     print(
-        f"{whole['records']:.0f} records: {theirs:.2f} s and {ours:.3f} s, {theirs / ours:.1f} times"
+        f"{whole['records']:.0f} records: {theirs:.2f} and {ours:.3f} s, {theirs / ours:.1f} times"
     )
 
 

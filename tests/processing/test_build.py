@@ -60,7 +60,7 @@ def test_a_changed_catalogue_redoes_its_records_and_lost_work_is_restored(networ
     second = network.build()
     assert (sum(network.batches), second.files_parsed, second.records_measured) == (1, 1, 1)
     row = second.release.flatfile.set_index("record_id").loc[LATE]
-    assert (row["highpass"], row["corners_from"]) == (0.2, "magnitude")
+    assert (row["highpass"], row["corners_from"]) == (0.28, "magnitude")
     assert row["lowest_usable_freq_estimated"]
     assert any("by magnitude" in note for note in first.manifest["notes"]["ingest"])
     assert_same_numbers(second.release, network.build("cold").release)

@@ -80,8 +80,7 @@ def test_an_aftershock_is_cut_off_a_raw_record_and_spoils_a_processed_one():
 
 
 def test_the_origin_time_tells_two_like_earthquakes_apart():
-    first, second = quake(1, length=200), quake(2, onset=120, length=200)
-    motions = {slot: first[slot] + 0.85 * second[slot] for slot in first}
+    motions = {slot: a + 0.85 * np.roll(a, 9000) for slot, a in quake(1, length=200).items()}
     assert judged(motions)[0]["poor_quality"]
     row, _ = judged(motions, earthquake=Earthquake(5.5, 40, 24))
     assert not row["poor_quality"]
@@ -119,7 +118,7 @@ def test_tilt_raises_the_corner_until_displacement_is_the_shakings():
 
 @pytest.mark.parametrize(
     ("mag", "corner", "basis"),
-    [(4.0, 0.3, "magnitude"), (7.0, 0.1, "magnitude"), (None, 0.1, "default")],
+    [(4.0, 0.43, "magnitude"), (7.0, 0.07, "magnitude"), (None, 0.1, "default")],
 )
 def test_without_noise_the_magnitude_chooses(mag, corner, basis):
     row, _ = judged(quake(onset=0), earthquake=Earthquake(mag))

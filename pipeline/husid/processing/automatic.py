@@ -33,7 +33,6 @@ _LEAD_S = 2.0
 """What is kept before the onset, besides the taper."""
 _PICKING_BAND = (0.2, 20.0)
 _MARGIN = 1.25
-_SHORT_WINDOW_HZ = 0.25
 _RAISE, _MOST_RAISE = 1.25, 4.0
 _BASELINE_POWER = 1.5
 _SETTLED = 0.35
@@ -187,9 +186,9 @@ def _choose(cuts: list[Cut], mag: float | None) -> Band:
         if high >= noisy.NARROWEST * low:
             # The corners stand outside the clear band, which the filters then leave nearly whole.
             low, high = low / _MARGIN, min(high * _MARGIN, highest)
-            # What the noise window is too short to show is left to the magnitude.
-            blind = min(resolved, usual)
-            basis = by_magnitude if low < blind and resolved > _SHORT_WINDOW_HZ else "noise"
+            # Below what the noise window can tell, the magnitude takes over.
+            blind = min(corners.trusted_from(resolved), usual)
+            basis = by_magnitude if low < blind and blind == usual else "noise"
             band = Band(max(low, blind), high, basis, band.findings)
     lowpass = highest if given else band.lowpass
     highpass = max(
@@ -237,7 +236,7 @@ def _displacement(own: Cut, highpass: float) -> tuple[float, float]:
     return float(displacement.max()), float(displacement[len(coarse) :].max())
 
 
-def _gain(frequencies: Floats, highpass: float, lowpass: float, order: int) -> Floats:
+def _gain(frequencies: Any, highpass: float, lowpass: float, order: int) -> Floats:
     """That of Butterworth filters run forwards and backwards: a half at each corner."""
     rising = (frequencies / highpass) ** (2 * order)
     gain: Floats = rising / (1 + rising) / (1 + (frequencies / lowpass) ** (2 * order))
@@ -268,7 +267,7 @@ def _signal_to_noise(own: Cut, highpass: float, order: int) -> float | None:
 
     def power(samples: Floats) -> float:
         nfft = 1 << math.ceil(math.log2(len(samples)))
-        spectrum = np.abs(np.fft.rfft(samples, nfft))
+        spectrum: Floats = np.abs(np.fft.rfft(samples, nfft))
         spectrum *= _gain(np.fft.rfftfreq(nfft, dt), highpass, lowpass, order)
         return float(spectrum @ spectrum) / (nfft * len(samples))
 

@@ -21,7 +21,8 @@ FREQUENCIES = np.geomspace(0.02, 100, 75)
 _BANDWIDTH = 20.0
 _CYCLES = 2.0
 """Cycles that a window must hold to tell anything of a frequency."""
-_BY_MAGNITUDE = ((3.0, 4.0, 5.0, 6.0, 7.0, 8.0), (0.5, 0.3, 0.2, 0.15, 0.1, 0.05))
+_BY_MAGNITUDE = ((3.0, 4.0, 5.0, 6.0, 7.0, 8.0), (0.64, 0.43, 0.28, 0.22, 0.07, 0.04))
+"""The upper quartile of PEER's corners among the NGA-West2 records of each magnitude."""
 
 
 class Spectra(NamedTuple):
@@ -37,7 +38,7 @@ class Spectra(NamedTuple):
 
 def taper(samples: Floats, first: int, last: int) -> Floats:
     """Samples less their mean, with cosine tapers of so many samples at the start and the end."""
-    tapered = samples - samples.mean()
+    tapered: Floats = samples - samples.mean()
     for part in (tapered[:first], tapered[::-1][:last]):
         part *= 0.5 - 0.5 * np.cos(np.pi * np.arange(len(part)) / max(len(part), 1))
     return tapered
@@ -87,9 +88,16 @@ def corner_by_magnitude(mag: float | None) -> float:
     """A high-pass corner that suits most records of a magnitude; 0.1 Hz for an unknown one.
 
     >>> [corner_by_magnitude(mag) for mag in (2.0, 4.5, 8.2, None)]
-    [0.5, 0.25, 0.05, 0.1]
+    [0.64, 0.347, 0.04, 0.1]
     """
-    return 0.1 if mag is None else round(float(np.interp(mag, *_BY_MAGNITUDE)), 3)
+    if mag is None:
+        return 0.1
+    return round(math.exp(np.interp(mag, _BY_MAGNITUDE[0], np.log(_BY_MAGNITUDE[1]))), 3)
+
+
+def trusted_from(resolved: float) -> float:
+    """Noise is extrapolated for an octave, but not under 0.1 Hz, where it may rise steeply."""
+    return min(resolved, max(resolved / 2, 0.1))
 
 
 def lowest_corner(seconds: float) -> float:

@@ -157,7 +157,7 @@ def _with_columns(table: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
 
 def _notes(found: pd.DataFrame) -> list[str]:
     found = found.reindex(columns=["record_id", "flags", "poor_quality", "corners_from"])
-    notes = []
+    notes: list[str] = []
     if len(unfit := found[found["poor_quality"].eq(True)]):
         named = _some(unfit["record_id"] + " (" + unfit["flags"].str.replace(";", ", ") + ")")
         advice = "The column flag_details says why, and `husid plot` draws a record."

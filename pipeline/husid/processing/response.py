@@ -43,7 +43,7 @@ def apply_inventory(
             f"the samples are counts, and no StationXML has the response of {channel.seed_id} "
             "at that time; add that file to the sources"
         )
-    unit, counts = spell_unit(stated.input_units or ""), channel.values
+    unit, counts = spell_unit(stated.input_units or ""), np.asarray(channel.values, float)
     centred = counts - counts.mean()
     with warnings.catch_warnings(action="ignore"):
         if unit in ACCELERATION_IN_G:

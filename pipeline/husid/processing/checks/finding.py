@@ -44,7 +44,7 @@ class Subject:
         samples = self.samples[::-1] if end else self.samples
         near = samples[: max(10, round(2 / self.dt))]
         edge = near[: max(2, round(0.04 / self.dt))]
-        return not self.windowed and edge @ edge / len(edge) < 0.04 * (near @ near) / len(near)
+        return not self.windowed and bool(np.mean(edge**2) < 0.04 * np.mean(near**2))
 
     @cached_property
     def strong(self) -> float:
