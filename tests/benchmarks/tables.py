@@ -1,4 +1,7 @@
-"""Read, join and select 200,000 simulated rows, beside pandas merely parsing the same CSV."""
+"""Read, join and select 200,000 simulated rows, beside pandas merely parsing the same CSV.
+
+Then read and join 50 rows of 2,000 columns.
+"""
 
 import io
 import resource
@@ -16,6 +19,7 @@ from husid.selection.ledger import select
 from husid.settings.load import load_settings
 
 ROWS, EVENTS, STATIONS = 200_000, 5_000, 8_000
+WIDE = 2_000
 
 
 def simulated_csv():
@@ -37,6 +41,18 @@ def simulated_csv():
     data = io.BytesIO()
     csv.write_csv(pa.table(columns), data)
     return data.getvalue()
+
+
+def wide_csv(cell):
+    rng = np.random.default_rng(0)
+    columns = {"record_id": range(50), "mag": 6.1}
+    columns |= {f"x{j}": [cell.format(x) for x in rng.random(50)] for j in range(WIDE)}
+    return pd.DataFrame(columns).to_csv(index=False).encode()
+
+
+def read_and_join(data, settings):
+    tables = [("wide.csv", read_flatfile(data, settings.flatfiles))]
+    join_metadata(pd.DataFrame({"record_id": []}), tables, settings.flatfiles, settings.measures)
 
 
 def timed(work, *arguments):
@@ -62,6 +78,9 @@ def main():
     for name, spent in seconds.items():
         print(f"{name:28}{spent:6.2f} s{spent / seconds['pandas.read_csv']:6.1f} x read_csv")
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    for kind, cell in (("numbers", "{:.4f}"), ("text", "w{:.4f}")):
+        spent = timed(read_and_join, wide_csv(cell), settings)[1]
+        print(f"{WIDE:,} columns of {kind:11}{spent:6.2f} s{1000 * spent / WIDE:6.2f} ms a column")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from husid.formats.tables.convert import ROW
 from husid.formats.tables.file_names import apply_name
 from husid.formats.tables.mapping import layouts
 from husid.formats.tables.problems import Problems, physical
-from husid.ingest.sibling_tables import reconcile
+from husid.ingest.sibling_tables import PREFERRED_SENSORS, reconcile
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
 
@@ -121,20 +121,29 @@ def _checked_headers(headers: pd.DataFrame, problems: Problems) -> Source:
 
 
 def _drop_repeats(source: Source, problems: Problems) -> None:
-    """Of the rows under one id keep the fullest, and report those that differ from it."""
+    """Of the rows under one id keep the best or else the fullest, and report those that differ from it."""
     table = source.table
     repeated = table[table[source.key].duplicated(keep=False)]
     if repeated.empty:
         return
-    order = pd.DataFrame(
-        {"id": repeated[source.key], "gaps": repeated.isna().sum(axis=1), "hash": _hashes(repeated)}
-    ).sort_values(["id", "gaps", "hash"], kind="stable")
+    keys = {"id": repeated[source.key], **_lesser(Source(source.path, repeated))}
+    keys |= {"gaps": repeated.isna().sum(axis=1), "hash": _hashes(repeated)}
+    order = pd.DataFrame(keys).sort_values(list(keys), kind="stable")
     extra = order[order["id"].duplicated()]
     differing = extra[extra["hash"] != order.groupby("id")["hash"].transform("first")[extra.index]]
     rows = table.index.isin(differing.index)
     problem = "also the id of a different row, which is used; this row is left out"
     problems.add(source.places(rows), source.key, table.loc[rows, source.key], problem)
     source.table = table.drop(index=extra.index).reset_index(drop=True)
+
+
+def _lesser(rows: Source) -> dict[str, pd.Series]:
+    """ESM has a row for each channel and processing. The id goes where it does among waveforms."""
+    sensors = rows.text("channel_code").fillna(rows.text("instrument_code")).str[:2]
+    return {
+        "seismometer": ~sensors.isin(PREFERRED_SENSORS),
+        "automatic": ~rows.text("processing_type").str.match("MP|MB|manual", case=False),
+    }
 
 
 def _spectra(source: Source) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from husid.formats.ids import record_id
 from husid.formats.tables.file_names import with_columns
 
-_PREFERRED_SENSORS = ("HN", "HG", "HL")
+PREFERRED_SENSORS = ("HN", "HG", "HL")
 _CODES = ["event_id", "network_code", "station_code", "location_code"]
 _INSTRUMENT = ["event_id", "station_id", "sensor_code"]
 
@@ -28,7 +28,7 @@ def reconcile(tables: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     ids[located.index] = [record_id(*codes) for codes in located[_CODES].fillna("").to_numpy()]
 
     sensors = rows["sensor_code"]
-    order = {sensor: str(rank) for rank, sensor in enumerate(_PREFERRED_SENSORS)}
+    order = {sensor: str(rank) for rank, sensor in enumerate(PREFERRED_SENSORS)}
     ranks = pd.Series(pd.factorize(sensors.replace(order), sort=True)[0], rows.index)
     lesser = sensors.notna() & (ranks > ranks.groupby(ids).transform("min"))
     ids = ids.mask(lesser, ids + "." + sensors)

@@ -4,6 +4,7 @@ import csv
 import io
 
 import pandas as pd
+import pytest
 
 from husid.formats.tables.flatfile import read_flatfile
 from husid.ingest.join import join_metadata
@@ -92,7 +93,10 @@ e,s,6.5,40.5,8.5,1.5,12.5,20.5,40.25,400,True,150.5,north,0.125
 e,t,6.5,40.5,8.5,1.5,12.5,30.5,40.75,300,False,250.5,south,0.0625
 """
 SAMPLES = {"own": OWN, "peer": PEER, "esm": ESM, "report": REPORT}
-SAMPLES |= {"geonet": GEONET, "nga-sub": NGA_SUB, "gmprocess": GMPROCESS, "egsim": EGSIM}
+PROVIDERS = {"geonet": GEONET, "nga-sub": NGA_SUB, "gmprocess": GMPROCESS, "egsim": EGSIM}
+SAMPLES |= PROVIDERS
+# The quick tier has a sample of each kind of table, not of each layout.
+NAMES = [pytest.param(n, marks=[pytest.mark.slow] * (n in PROVIDERS)) for n in SAMPLES]
 
 
 def read(content, **settings):

@@ -12,7 +12,7 @@ from husid.formats.tables.draft import draft_mapping
 from husid.ingest.join import join_metadata
 from husid.settings.flatfiles import FlatfileSettings
 from husid.settings.measures import MeasureSettings
-from tests.formats.tables.samples import OWN, SAMPLES, read, rows_of
+from tests.formats.tables.samples import NAMES, OWN, SAMPLES, read, rows_of
 from tests.formats.tables.test_variants import workbook
 
 TOKENS = [b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"-", b"e999", b"(", b"{", b" ", b"."]
@@ -59,7 +59,7 @@ def outcome(data, join):
     return reading.kind
 
 
-@pytest.mark.parametrize("name", [*SAMPLES, "workbook", "parquet"])
+@pytest.mark.parametrize("name", [*NAMES, "workbook", "parquet"])
 def test_damage_is_met_cleanly(name):
     rng, files = random.Random(name), seeds()
     others = [text.encode() for text in SAMPLES.values()]

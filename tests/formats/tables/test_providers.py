@@ -153,6 +153,14 @@ e;IT;BBB;300.5;C;topography;BAD;25;25;1.5;;
         assert table[name].tolist() == [False, True]
 
 
+def test_of_esms_rows_for_one_record_the_accelerometers_manual_one_is_used():
+    text = "esm_event_id;network_code;station_code;channel_code;processing_type;u_pga;u_pgv\n"
+    text += "e;IT;A;HH;MP;1;1\ne;IT;A;HN;AP;2;2\ne;IT;A;HN;MP;980.665;\n"
+    table, notes = joined({"t": text})
+    assert table["PGA_h1"].tolist() == approx([1])
+    assert "row 2" in notes and "row 3" in notes
+
+
 @pytest.mark.parametrize(
     ("name", "setting"),
     [("subduction-inslab.csv", "slab"), ("no_subduction_interface.csv", None), ("slab.csv", None)],

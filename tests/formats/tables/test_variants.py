@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.formats.tables.samples import SAMPLES, read, rows_of, written
+from tests.formats.tables.samples import NAMES, SAMPLES, read, rows_of, written
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?(E[-+]\d+)?")
 
@@ -60,7 +60,7 @@ def comparable(reading):
     return reading.table.drop(columns="source_row").rename(columns=str.lower)
 
 
-@pytest.fixture(scope="module", params=SAMPLES)
+@pytest.fixture(scope="module", params=NAMES)
 def sample(request):
     return rows_of(SAMPLES[request.param]), comparable(read(SAMPLES[request.param]))
 

@@ -37,6 +37,7 @@ def _vocabulary() -> dict[str, Any]:
                 (column_name(im, part), 0, f"({spelling})({said})|({said})({spelling})")
             )
     words["patterns"] = [(name, rank, re.compile(pattern)) for name, rank, pattern in patterns]
+    words["any"] = re.compile("|".join(f"(?:{pattern})" for _, _, pattern in patterns))
     units = "|".join(f"({pattern})" for pattern in words["units"].values())
     words["ending"] = re.compile(rf"(?i)(.+?)[\s_(\[]+({units})[)\]\s]*")
     return words
@@ -70,6 +71,8 @@ def guess_columns(headers: Iterable[str]) -> list[Guess]:
     for header in short:
         stem, unit = _less_unit(header)
         key = header_key(stem)
+        if not _vocabulary()["any"].fullmatch(key):
+            continue
         for name, rank, pattern in _vocabulary()["patterns"]:
             if pattern.fullmatch(key) and _fitting(unit, name):
                 if name not in best or rank < best[name][0]:
