@@ -121,7 +121,7 @@ def _checked_headers(headers: pd.DataFrame, problems: Problems) -> Source:
 
 
 def _drop_repeats(source: Source, problems: Problems) -> None:
-    """Of the rows under one id keep the best or else the fullest, and report those that differ from it."""
+    """Of the rows under one id keep the best, or the fullest, and report the differing."""
     table = source.table
     repeated = table[table[source.key].duplicated(keep=False)]
     if repeated.empty:
