@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from husid.errors import UsageError
 from husid.settings.load import load_section
-from husid.synthetic.basin import misfits, pulse, site_terms
+from husid.synthetic.basin import misfits, pulse, simulate_basin, site_terms
 from husid.synthetic.elastic import Box, Ground, Material, Source, propagate
 from husid.synthetic.settings import BasinSettings
 
@@ -125,6 +125,15 @@ def test_the_misfit_is_zero_for_the_form_that_holds(line, expected):
 def test_a_grid_too_coarse_for_the_waves_is_refused():
     with pytest.raises(UsageError, match=r"a step of at most 0\.12 km"):
         load_section(BasinSettings, None, {"step": 0.2})
+
+
+@pytest.mark.slow
+def test_halving_the_step_barely_moves_most_durations():
+    """A few jump on any grid, where their last level falls in a lull between arrivals."""
+    small = {"basin_vs": 0.8, "basin_depth": 0.6, "slope": 0.5, "frequency": 0.2}
+    coarse, fine = (simulate_basin(BasinSettings(step=h, **small)).table for h in (0.4, 0.2))
+    moved = (coarse.duration / fine.duration - 1).abs()
+    assert moved.median() < 0.01 and moved.quantile(0.9) < 0.05
 
 
 def test_a_tiny_experiment(cli, tmp_path):

@@ -75,8 +75,8 @@ def finite_fault(
 
     given = {name: options[name] for name in FaultSettings.model_fields if name in options}
     given |= {name: items(options[name]) for name in SCENARIO if options[name]}
-    settings = load_section(FaultSettings, str(file) if file else None, given)
     _check_files(file, out, plot)
+    settings = load_section(FaultSettings, str(file) if file else None, given)
     traces = simulate_faults(settings, on_processes(workers), records)
     summary = summarise(traces)
     means = summary["RSD575"].reset_index()
@@ -140,8 +140,8 @@ def basin(
     from husid.synthetic.settings import BasinSettings
 
     given = {name: options[name] for name in BasinSettings.model_fields if name in options}
-    settings = load_section(BasinSettings, str(file) if file else None, given)
     _check_files(file, out, plot)
+    settings = load_section(BasinSettings, str(file) if file else None, given)
     table, misfits, notes = simulate_basin(settings, on_processes(workers, jobs_a_worker=1))
     for note in notes:
         warn(note)
@@ -173,6 +173,8 @@ def basin(
 
 def _check_files(settings: Path | None, out: Path | None, plot: Path | None) -> None:
     """Refuse a name now, and not after minutes of work."""
+    if settings and not settings.exists():
+        raise UsageError(f"{settings}: no such file. Check the path, or leave --settings out.")
     if plot:
         from husid.publish.style import format_of
 
@@ -241,4 +243,5 @@ def _print_faults(summary: "pd.DataFrame", traces: int, slopes: "Slopes | None")
     )
     say("\nTo fit with these slopes, put in the study's settings:")
     fixed = ", ".join(f"{name} = {value}" for name, value in slopes.fixed().items())
-    say(f'  [[fit.models]]\n  form = "pinilla-ramos-2023"\n  fixed = {{ {fixed} }}')
+    say('  [[fit.models]]\n  form = "pinilla-ramos-2023"\n  search_exponent = true')
+    say(f"  fixed = {{ {fixed} }}")

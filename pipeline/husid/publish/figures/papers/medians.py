@@ -55,11 +55,20 @@ def compare_medians(
     figure, grid = style.panels(
         rows * len(models), columns, 2.2, legend_rows=-(-len(order) // 3), left=0.62
     )
-    refusals = []
+    sweeps = [pd.DataFrame({**held, along: _SWEEPS[along]}) for along, held in panels]
+    table, refusals = pd.concat(sweeps, keys=range(len(sweeps))), []
     for n, (im, own) in enumerate(models.items()):
+        predicted = {}
+        for model in own:
+            try:
+                predicted[model] = predict(model, im, table.reset_index(drop=True)).set_axis(
+                    table.index
+                )
+            except UsageError as error:
+                refusals.append(str(error))
         block = [axes for row in grid[n * rows : (n + 1) * rows] for axes in row]
-        for axes, (along, held) in zip(block, panels, strict=False):
-            refusals += _draw(axes, im, own, order, along, held)
+        for k, (along, held) in enumerate(panels):
+            _draw(block[k], im, {m: x.loc[k] for m, x in predicted.items()}, order, along, held)
         for axes in block[len(panels) :]:
             axes.remove()
     # One of the release's own models may need a predictor that no scenario has.
@@ -121,19 +130,13 @@ def _label(model: Model, im: str) -> str:
 def _draw(
     axes: Axes,
     im: str,
-    models: list[Model],
+    predicted: dict[Model, pd.DataFrame],
     order: list[str],
     along: str,
     held: dict[str, Any],
-) -> list[str]:
-    """Draw the models that can predict here, and return why each other cannot."""
-    x, shown, refusals = _SWEEPS[along], [], []
-    for model in models:
-        try:
-            found = predict(model, im, pd.DataFrame({**held, along: x}))
-        except UsageError as error:
-            refusals.append(str(error))
-            continue
+) -> None:
+    x, shown = _SWEEPS[along], []
+    for model, found in predicted.items():
         median = found.get("weighted_median", found["median"]).where(lambda values: values > 0)
         if median.count():
             look = style.line_style(order.index(_label(model, im)))
@@ -149,4 +152,3 @@ def _draw(
     style.log_axis(axes, "y", shown)
     if along != "mag":
         style.log_axis(axes, "x", x)
-    return refusals

@@ -116,9 +116,11 @@ def ratios(release: Release) -> Chart:
     for index, (name, table) in enumerate(tables.items()):
         table = table.reindex(columns=list(labels)).sort_index()
         percents = [int(im.removeprefix("RSD5")) for im in table.index]
-        look = style.line_style(index) | {"zorder": 3 - index}
+        look = style.line_style(index)
         for axes, (column, label) in zip(row, labels.items(), strict=True):
-            axes.plot(percents, table[column], marker="o", ms=3, label=name, **look)
+            axes.plot(
+                percents, table[column], marker="o", ms=3, label=name, zorder=3 - index, **look
+            )
             axes.set(xlabel="X (%)", ylabel=label)
     style.legend_below(figure, 2)
     return Chart(
