@@ -2,7 +2,7 @@ PYTHON ?= python3
 # im-calculation needs Python 3.12 or later.
 PEERS_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) python3.12)
 BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database coverage \
-	correlations laplace_nuts noise_screen finite_fault basin
+	correlations laplace_nuts noise_screen finite_fault basin checks raw
 BIN := .venv/bin
 INSTALL := tools/install.py
 # Two processes fill the cores; BLAS threads on top of them only wait for each other.
@@ -42,10 +42,11 @@ schemas: .venv/installed
 	$(BIN)/python -m husid.store.schemas
 
 # About an hour. It needs ../shared, R with nlme and lme4, and 20 GB free in TMPDIR.
-bench: .venv/installed-dev .venv-peers/installed
+bench: .venv/installed-dev .venv-peers/installed .venv-gmprocess/installed
 	for name in $(BENCHMARKS); do \
 		echo "== $$name"; \
-		HUSID_PEERS_PYTHON=.venv-peers/bin/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		HUSID_PEERS_PYTHON=.venv-peers/bin/python \
+		HUSID_GMPROCESS_PYTHON=.venv-gmprocess/bin/python OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 			$(BIN)/python -m tests.benchmarks.$$name || exit; \
 	done
 
@@ -62,6 +63,11 @@ try-infra: .venv/installed
 .venv-peers/installed: tests/benchmarks/peers.txt
 	$(PEERS_PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python $(INSTALL) --requirement $<
+	touch $@
+
+.venv-gmprocess/installed:
+	$(PYTHON) -m venv .venv-gmprocess
+	.venv-gmprocess/bin/python $(INSTALL) gmprocess==2.8.0
 	touch $@
 
 # Without its own requirements, as the engine asks for GDAL and hazardlib runs without it.
