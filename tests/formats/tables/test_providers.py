@@ -17,6 +17,8 @@ from tests.formats.tables.samples import (
     read,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_geonet_frequencies_become_periods_and_its_codes_ours():
     table, notes = joined({"NZdatabase_flatfile_PSA_05pc.csv": GEONET})
