@@ -1,10 +1,13 @@
 import json
 import os
+import time
+import traceback
 
 import httpx
 import pytest
 
 from husid import open_release
+from husid.errors import HusidError
 from tests.build.database import Database
 from tests.flows.processes import free_port, is_listening, started, tool, until
 from tests.providers.standin import AQUILA, TURKEY, serving, status
@@ -43,6 +46,7 @@ def test_a_real_server_follows_esm_and_tells_of_bad_nights(tmp_path, esm):
     serve = [tool("husid"), "serve", esm.settings_file(study), "--cron", "* * * * * */4"]
 
     def ask(path, **body):
+        time.sleep(1)  # Asked without a pause, the server takes more CPU than the builds.
         return httpx.post(f"{api}/{path}/filter", json=body, trust_env=False, timeout=60).json()
 
     def events(name):
@@ -101,3 +105,14 @@ def test_text_from_data_is_no_markup_in_an_artifact():
     name = "<img src=x> [a](b) *c* | d\n# e"
     html = MarkdownIt("commonmark").enable("table").render(table(["Name"], [[name]]))
     assert "<td>&lt;img src=x&gt; [a](b) *c* | d # e</td>" in html
+
+
+def test_an_error_reaches_prefect_without_the_url_that_a_library_quoted():
+    from husid_flows.flow import _through
+
+    def work():
+        raise HusidError("It failed.") from OSError("https://host/a?sig=" + "dummy"[::-1])
+
+    with pytest.raises(HusidError, match="It failed") as caught:
+        _through(lambda run: run, work)
+    assert "ymmud" not in "".join(traceback.format_exception(caught.value))

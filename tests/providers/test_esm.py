@@ -275,6 +275,7 @@ def test_a_build_follows_the_service_and_the_last_release_outlasts_it(esm, tmp_p
     release = second.release
     html = render("credits.html.jinja", credits=credits_of(release), manifest=release.manifest)
     assert re.search(r"Italian Strong Motion Network[^<]*</td><td>4<", html)
+    assert "doi:10.13127/esm.3" in html
 
 
 def test_the_command(esm, tmp_path, cli):

@@ -13,6 +13,8 @@ class Credits(NamedTuple):
     licences: list[tuple[str, int]]
     uncited: int
     unlicensed: int
+    esm_flatfile: bool
+    """Whether ESM's flatfile is a source. It has no column that says what to cite."""
 
 
 def credits_of(release: Release) -> Credits:
@@ -31,4 +33,5 @@ def credits_of(release: Release) -> Credits:
         return sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
 
     uncited, unlicensed = map(int, table.isna().sum())
-    return Credits(counted("citation"), counted("licence"), uncited, unlicensed)
+    esm = bool((release.table("inputs", ["format"])["format"] == "esm-flatfile").any())
+    return Credits(counted("citation"), counted("licence"), uncited, unlicensed, esm)
