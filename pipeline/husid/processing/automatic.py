@@ -18,6 +18,7 @@ from husid.processing.checks import gain_conflict, noisy
 from husid.processing.checks.finding import Finding, Subject
 from husid.processing.corners import LONGEST_TAPER, Spectra, highest_corner, pad_of
 from husid.processing.windows import (
+    SURE_NOISE_S,
     Earthquake,
     Envelope,
     envelope_of,
@@ -188,7 +189,8 @@ def _choose(cuts: list[Cut], mag: float | None) -> Band:
             low, high = low / _MARGIN, min(high * _MARGIN, highest)
             # Below what the noise window can tell, the magnitude takes over.
             blind = min(corners.trusted_from(resolved), usual)
-            basis = by_magnitude if low < blind and blind == usual else "noise"
+            short = min(len(own.noise) * own.trace.dt for own in cuts) < SURE_NOISE_S
+            basis = by_magnitude if short and low < blind == usual else "noise"
             band = Band(max(low, blind), high, basis, band.findings)
     lowpass = highest if given else band.lowpass
     highpass = max(

@@ -12,8 +12,8 @@ _OVER_MOST = 16.0
 of a digitiser's filter."""
 _OVER_JUMPS, _OVER_SAMPLES = 4.0, 2.5
 """A jump that comes straight back, over every jump around it; or its tip over every sample."""
-_MATTERS, _UNFIT_JUMP, _UNFIT_TIP = 0.2, 0.5, 0.9
-"""As shares of the record's peak."""
+_MATTERS, _UNFIT = 0.2, 0.9
+"""As shares of the record's peak. Soft soil makes real spikes in the coda, so those stay fit."""
 _TRIES = 3
 
 
@@ -41,7 +41,7 @@ def check(subject: Subject) -> Finding | None:
         # A record of a few counts moves by jumps alone.
         if jump > _OVER_JUMPS * jumps[jumps > 0].min():
             time = subject.first + (at + 1) * subject.dt
-            unfit = tip >= _UNFIT_TIP * peak or (gross and jump > _UNFIT_JUMP * peak)
+            unfit = max(tip, jump if gross else 0) >= _UNFIT * peak
             return Finding("spike", bool(unfit), f"a lone jump of {jump:.2g} g at {time:.2f} s")
     return None
 
