@@ -23,6 +23,11 @@ from husid.names import UNSTATED
 from husid.settings.analysis import AnalysisSettings
 
 SINGLE_HORIZONTALS = ("h1", "h2")
+# Only small tables need a second pass, and only their splits are small enough to send back for it.
+_MOST_RECORDS_OF_A_KEPT_SPLIT = 1_000
+
+Splits = dict[tuple[str, str, str, str | None], Split]
+"""By model, measure, component and tectonic region."""
 
 
 class Task(NamedTuple):
@@ -36,12 +41,13 @@ class Task(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Several tasks that share one copy of the records."""
+    """Several tasks that share one copy of the records, and any splits of an earlier pass."""
 
     tasks: list[Task]
     records: Records
     settings: AnalysisSettings
     own_deviations: bool
+    splits: Splits | None = None
 
 
 @dataclass
@@ -52,6 +58,7 @@ class Comparison:
     summary: list[dict[str, Any]] = field(default_factory=list)
     frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     notes: list[tuple[str, str]] = field(default_factory=list)
+    splits: Splits = field(default_factory=dict)
 
 
 class _Bound(NamedTuple):
@@ -120,7 +127,7 @@ def _compare_model(
     if partly:
         note(f"{model.name} has no prediction for some records, which it leaves out")
 
-    used = prediction.take(rows)
+    used, key = prediction.take(rows), (model.name, task.im, task.component, task.tectonic_region)
     residuals, split = compute_residuals(
         model,
         task.im,
@@ -131,7 +138,10 @@ def _compare_model(
         used,
         job.settings.partition,
         job.own_deviations,
+        (job.splits or {}).get(key),
     )
+    if not job.own_deviations and len(rows) <= _MOST_RECORDS_OF_A_KEPT_SPLIT:
+        result.splits[key] = split
     if not split.converged:
         note(f"the split of the residuals of {model.name} did not converge")
     for text in split.notes:

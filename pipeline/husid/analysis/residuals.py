@@ -90,14 +90,15 @@ def compute_residuals(
     prediction: Prediction,
     partition: Partition,
     own_deviations: bool,
+    split: Split | None = None,
 ) -> tuple[Residuals, Split]:
-    """The residuals of the records in `rows`, and their split by maximum likelihood.
+    """The residuals of the records in `rows`, and their `split` by maximum likelihood.
 
     The residuals have the terms of that split, unless the model's own deviations are to decide.
     """
     total = to_scale(observed, prediction.scale) - prediction.mean
     stations = records.stations[rows] if partition in ("auto", "crossed") else None
-    split = split_residuals(total, records.events[rows], stations)
+    split = split or split_residuals(total, records.events[rows], stations)
     residuals = Residuals(
         model.name,
         im,

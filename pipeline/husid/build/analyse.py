@@ -12,7 +12,7 @@ import xarray as xr
 from husid.analysis.alerts import bias_notes, outlier_effects, outlier_note
 from husid.analysis.by_region import GROUPINGS, regional_frame
 from husid.analysis.candidates import model_of
-from husid.analysis.comparison import Comparison, Job, Task, compare
+from husid.analysis.comparison import Comparison, Job, Splits, Task, compare
 from husid.analysis.correlations import (
     correlate,
     correlation_matrices,
@@ -111,10 +111,8 @@ def analyse(
     assert scope
     notes += scope.notes
     loose = [(each.im, _LOOSE) for each in references if each.loose]
-    notes += (
-        _gather([*plan.notes, *found.notes, *loose, *bias_notes(references)])
-        + [_STEADIED] * steadied
-    )
+    notes += _gather([*plan.notes, *found.notes, *loose, *bias_notes(references)])
+    notes += [_STEADIED] * steadied
     del plan
 
     labels, frames = _labels(table, rows), found.frames
@@ -206,8 +204,10 @@ def _compare_all(
     that fall back, or none.
     """
 
-    def run(own_deviations: bool) -> Comparison:
-        jobs = [Job(share, records, settings, own_deviations) for share in _share_out(tasks)]
+    def run(own_deviations: bool, splits: Splits | None = None) -> Comparison:
+        jobs = [
+            Job(share, records, settings, own_deviations, splits) for share in _share_out(tasks)
+        ]
         return _merge(mapper(compare, jobs, "Residuals"))
 
     found = run(settings.partition == "model")
@@ -215,7 +215,7 @@ def _compare_all(
     for row in found.summary:
         first.setdefault(row["im"], row["loose_tau"])
     if sum(first.values()) > _MOST_LOOSE * len(first):
-        return (run(True), True) if settings.partition == "auto" else (found, False)
+        return (run(True, found.splits), True) if settings.partition == "auto" else (found, False)
     # The records fix tau, so a pair's common records can give their own.
     for index, each in enumerate(found.residuals):
         if each.own_split and not each.own_split.spatial:
@@ -274,6 +274,7 @@ def _merge(parts: Iterable[Comparison]) -> Comparison:
         whole.residuals += part.residuals
         whole.summary += part.summary
         whole.notes += part.notes
+        whole.splits |= part.splits
         for name, frames in part.frames.items():
             whole.frames[name] += frames
     return whole

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from husid.array_types import Codes, Floats
 from husid.fitting.events import SMALLEST_SHARE, level_sums, likely_starts
-from husid.fitting.scoring import Structure
+from husid.fitting.scoring import Covariance, Structure
 
 _SMALL_BLOCK = 48
 _SMALL_TRIANGLE = 96
@@ -46,6 +46,7 @@ class _Design:
         within = np.arange(len(block)) - self.edges[block]
         self.diagonal = self.offsets[block] + within * (sizes[block] + 1)
         self.pairs = self._pairs()
+        self.grid_factors: list[Covariance] = []
 
     def _pairs(self) -> sparse.csr_array:
         """What each level of b adds to each cell of N N'."""
@@ -183,7 +184,9 @@ def crossed_structure(
     start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), 0.01 * total)
     design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
     factorise = partial(CrossedCovariance, design)
-    return Structure(factorise, likely_starts(factorise, start, events, residuals), low)
+    return Structure(
+        factorise, likely_starts(factorise, start, events, residuals, design.grid_factors), low
+    )
 
 
 def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:

@@ -71,19 +71,25 @@ def event_structure(events: Codes, residuals: Floats) -> Structure[EventCovarian
 
 
 def likely_starts(
-    factorise: Callable[[Floats], Covariance], guess: Floats, events: Codes, residuals: Floats
+    factorise: Callable[[Floats], Covariance],
+    guess: Floats,
+    events: Codes,
+    residuals: Floats,
+    grid_factors: list[Covariance] | None = None,
 ) -> list[Floats]:
     """Variances from which to climb: `guess`, or each peak of a grid if the data are few.
 
-    Few or unbalanced events can give the likelihood several peaks, often one at tau = 0.
+    Few or unbalanced events can give the likelihood several peaks, often one at tau = 0. The grid
+    depends on the design alone, so a caller may keep its factors in `grid_factors` for the next.
     """
     if len(events) > _MANY_RECORDS and events.max() >= _MANY_EVENTS:
         return [guess]
     rows = np.array([np.ones_like(residuals), residuals - residuals.mean()])
     points = np.array([[*ratios, 1.0] for ratios in product(_RATIOS, repeat=len(guess) - 1)])
     deviances = np.empty(len(points))
-    for index, point in enumerate(points):
-        factor = factorise(point)
+    factors = [] if grid_factors is None else grid_factors
+    factors[:] = factors or map(factorise, points)
+    for index, (point, factor) in enumerate(zip(points, factors, strict=True)):
         ones, white = factor.whiten(rows)
         scale = (white @ white - (ones @ white) ** 2 / (ones @ ones)) / len(events)
         deviances[index] = factor.logdet + len(events) * np.log(scale)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from husid.credentials import scrub
 from husid.errors import InputError, UsageError
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.account import list_inputs
@@ -86,7 +87,7 @@ def _settings(path: Path | None, **overrides: dict[str, Any]) -> Settings:
 def _read_and_warn(paths: Sequence[Path], settings: Settings) -> list[Record]:
     records, notes = read_records([os.fspath(path) for path in paths], settings)
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(scrub(note), stacklevel=3)
     return records
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import fsspec
 import pandas as pd
 
+from husid.credentials import scrub
 from husid.errors import InputError
 from husid.formats.limits import MAX_FILE_BYTES, check_size
 from husid.formats.tables import delimited
@@ -42,7 +43,9 @@ def load_table(
                 f"none of its first {delimited.HEADER_ROWS} rows is a header with Husid's column "
                 "names, such as event_id, mag, rrup and vs30"
             )
-        return _checked(converted, os.fspath(path), lambda warning: warn(f"{path}: {warning}."))
+        return _checked(
+            converted, os.fspath(path), lambda warning: warn(scrub(f"{path}: {warning}."))
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
