@@ -64,7 +64,7 @@ def test_uv_is_given_the_index_and_certificates_that_pip_has(tmp_path):
         "[install]\nindex-url = https://d.invalid/simple\n[download]\ncert = /other.pem\n"
     )
     environment = {"PIP_CONFIG_FILE": str(tmp_path / "pip.conf"), "PIP_FIND_LINKS": "/one /two"}
-    listing = subprocess.check_output([*install["PIP"], "config", "list"], env=environment)
+    listing = subprocess.check_output([*install["pip"](), "config", "list"], env=environment)
     found = install["uv_environment"](install["pip_settings"](listing.decode()))
     assert found["UV_DEFAULT_INDEX"] == "https://d.invalid/simple"
     assert found["UV_INDEX"] == "https://b.invalid/simple https://c.invalid/simple"

@@ -10,9 +10,10 @@ import re
 import subprocess
 import sys
 import sysconfig
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-PIP = [sys.executable, "-m", "pip"]
 ROOT = Path(__file__).resolve().parents[1]
 
 # pip's setting, uv's variable, and what parts the items of a list there. Variables keep any
@@ -27,6 +28,21 @@ VARIABLES = {
     "client-cert": ("SSL_CLIENT_CERT", None),
     "proxy": ("ALL_PROXY", None),
 }
+
+
+@cache
+def pip() -> list[str]:
+    """The command of a pip for this environment.
+
+    A new environment has none, as making one takes seconds. The Python that made it lends its own.
+    """
+    if not find_spec("pip"):
+        base = getattr(sys, "_base_executable", sys.executable)
+        lent = [base, "-m", "pip", "--python", sys.executable]
+        if subprocess.run([*lent, "--version"], capture_output=True).returncode == 0:
+            return lent
+        subprocess.run([sys.executable, "-m", "ensurepip", "--default-pip"], capture_output=True)
+    return [sys.executable, "-m", "pip"]
 
 
 def pip_settings(listing: str) -> dict[str, str]:
@@ -54,9 +70,9 @@ def install_with_uv(arguments: list[str]) -> bool:
     if not uv.exists():
         # From source, uv would need Rust and many minutes.
         wheel = ["--only-binary", ":all:", "--constraint", str(ROOT / "constraints.txt"), "uv"]
-        if subprocess.run([*PIP, "install", *wheel], capture_output=True).returncode:
+        if subprocess.run([*pip(), "install", *wheel], capture_output=True).returncode:
             return False
-    listing = subprocess.run([*PIP, "config", "list"], capture_output=True, text=True).stdout
+    listing = subprocess.run([*pip(), "config", "list"], capture_output=True, text=True).stdout
     settings = pip_settings(listing)
     offline = settings.get("no-index", "").lower() in ("1", "true", "yes", "on")
     own = {name: value for name, value in os.environ.items() if name.startswith("UV_")}
@@ -79,9 +95,10 @@ def compile_bytecode() -> None:
 
 def main(arguments: list[str]) -> int:
     """Install, and return the exit status."""
+    arguments = [*arguments, "pip"]  # for the user who adds a package later
     if not install_with_uv(arguments):
         print("uv could not install this, so pip will try. It takes longer.", file=sys.stderr)
-        command = [*PIP, "install", "--quiet", "--no-compile", *arguments]
+        command = [*pip(), "install", "--quiet", "--no-compile", *arguments]
         if status := subprocess.run(command).returncode:
             return status
     compile_bytecode()
