@@ -29,6 +29,12 @@ VARIABLES = {
     "proxy": ("ALL_PROXY", None),
 }
 
+# Large folders that Husid never imports, or hardly. Python compiles on first use what it needs.
+UNUSED = """.*/tests? pip setuptools apprise dateparser/data fontTools/(?!misc).* pygments/lexers
+    numba/cuda dask/(dataframe|bag) distributed/dashboard prefect/cli
+    pandera/(.*/)?(ibis|polars|pyspark) sqlalchemy/(testing|dialects/(mssql|mysql|oracle))
+    scipy/(io|cluster|odr) numpy/f2py obspy/(clients|taup) mpl_toolkits/axisartist"""
+
 
 @cache
 def pip() -> list[str]:
@@ -85,10 +91,10 @@ def install_with_uv(arguments: list[str]) -> bool:
 def compile_bytecode() -> None:
     """Compile the packages and the checkout on all cores, which halves each later start-up.
 
-    An installer would compile the packages' own tests too, and never an editable project.
+    An installer would compile what is `UNUSED` too, and never an editable project.
     """
     folders = [sysconfig.get_path("purelib"), str(ROOT / "pipeline"), str(ROOT / "flows")]
-    unused = r"site-packages/(.*/tests|pip|setuptools)/"
+    unused = f"site-packages/({'|'.join(UNUSED.split())})/"
     # Some packages ship files for a later Python, so a failure here means nothing.
     subprocess.run([sys.executable, "-m", "compileall", "-qq", "-j0", "-x", unused, *folders])
 
