@@ -276,7 +276,7 @@ def test_a_fit_is_the_reference_and_is_marked_in_the_ranking(small):
     ranking = found.tables["ranking"]
     assert ranking["model"][ranking["in_sample"]].tolist() == [fitted.name]
     assert (ranking.groupby("im")["n_records"].nunique() == 1).all()
-    assert len(ranking) == 8
+    assert (ranking["im"] == "RSD575").sum() == 8
     power = residuals(found, model="pinilla-ramos-2023")
     np.testing.assert_allclose(power["total"], power["observed"] ** 0.3 - power["median"] ** 0.3)
 

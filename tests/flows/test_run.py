@@ -41,8 +41,9 @@ def test_a_second_download_is_added_to_the_first(cli, shared, tmp_path):
     )
     assert len(list(folder.glob("models/*.json"))) == 2
 
-    # Few events hold most of these records. Eq. 14 must still stay near Pearson's of the totals.
+    # Few events hold most of these records. The total must still stay near Pearson's of the totals.
     residuals = pd.read_parquet(folder / "residuals.parquet").query("im.str.startswith('SA')")
+    residuals = residuals[residuals["model"] == "campbell-bozorgnia-2014"]
     assert residuals["dS2S_s"].notna().any()
     plain = residuals.pivot(index="record_id", columns="im", values="total").corr()
     total = correlations.query("term == 'total'").set_index(["im_1", "im_2"])["rho"]

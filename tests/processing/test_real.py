@@ -60,7 +60,7 @@ def test_measures_are_near_the_providers(raw, shared):
     for group, limit in limits.items():
         apart = 100 * (found["ratio"][found["group"] == group] - 1).abs()
         assert len(apart) >= 10
-        assert (apart.quantile([0.5, 0.9]) <= limit).all(), group
+        assert (apart.quantile([0.5, 0.9]) <= list(limit)).all(), group
     assert found["ratio"][found["period"] >= 1].between(1 / 1.5, 1.5).all()
 
 

@@ -85,7 +85,9 @@ def overruled(table: pd.DataFrame, verdicts: Mapping[str, str]) -> pd.DataFrame:
     details = known["flag_details"].astype("str").str.replace(_OVERRULED, "", regex=True)
     notes = (details.mask(details == "") + "; ").fillna("") + given + " by the settings"
     unfit = known["poor_quality"].astype("boolean").mask(given.notna(), given == "unfit")
-    return table.assign(poor_quality=unfit, flag_details=notes.fillna(known["flag_details"]))
+    return table.assign(
+        poor_quality=unfit, flag_details=notes.fillna(known["flag_details"].astype("str"))
+    )
 
 
 def judge_outliers(rule: OutlierRule, table: pd.DataFrame, selected: Mask) -> Verdict:
