@@ -12,11 +12,11 @@ import pandas as pd
 from husid.analysis import diagnostics
 from husid.analysis.candidates import model_of
 from husid.analysis.ranking import rank_models, with_window
-from husid.analysis.residuals import Records, Residuals, compute_residuals, root_mean_square
+from husid.analysis.residuals import Records, Residuals, compute_residuals
 from husid.array_types import Floats
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
-from husid.models.base import Flags, Model, Prediction
+from husid.models.base import Flags, Model, Prediction, root_mean_square
 from husid.models.forms import fitted_model
 from husid.models.inputs import numbers, taken_as_strike_slip
 from husid.names import UNSTATED
@@ -190,14 +190,13 @@ def _mismatch(models: list[Model], component: str) -> str:
 
 def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, Any]:
     separate, n_events = diagnostics.separates_events(residuals), len(split.events.ids)
-    stations = np.bincount(records.stations[residuals.rows])[: records.n_stations]
     n_records = len(residuals.rows)
     return {
         **residuals.key,
         "scale": residuals.scale,
         "n_records": n_records,
         "n_events": n_events,
-        "n_stations": np.count_nonzero(stations),
+        "n_stations": records.count_stations(residuals.rows),
         "bias": residuals.bias,
         "tau": split.tau if separate else np.nan,
         "phi": split.phi if n_records > n_events else np.nan,

@@ -120,8 +120,7 @@ def _unknown(size: int) -> Correlation:
 
 def _count(term: str, residuals: Residuals, records: Records) -> int:
     if term == "dS2S_s":
-        named = np.bincount(records.stations[residuals.rows])[: records.n_stations]
-        return int(np.count_nonzero(named))
+        return records.count_stations(residuals.rows)
     return len(residuals.events.ids if term == "dB_e" else residuals.rows)
 
 

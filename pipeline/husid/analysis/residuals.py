@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from husid.array_types import Codes, Floats
 from husid.fitting.effects import Levels, Split, split_residuals
 from husid.models.base import Model, Prediction, Scale, to_scale
+from husid.models.base import root_mean_square as root_mean_square  # released here
 from husid.models.lognormal import SpatialModel
 from husid.settings.analysis import Partition
 
@@ -24,6 +25,10 @@ class Records(NamedTuple):
     events: Codes
     stations: Codes
     n_stations: int
+
+    def count_stations(self, rows: NDArray[np.int32]) -> int:
+        """The stations with an id among these records."""
+        return int(np.count_nonzero(np.bincount(self.stations[rows])[: self.n_stations]))
 
 
 class OwnSplit(NamedTuple):
@@ -117,11 +122,6 @@ def compute_residuals(
     if own_deviations and len(split.events.ids) > 1:
         residuals = _by_own_deviations(residuals, model, prediction, records)
     return residuals, split
-
-
-def root_mean_square(values: Floats | None) -> float:
-    """The pooled value of deviations that vary by record; NaN if a model has none."""
-    return np.nan if values is None else float(np.sqrt(np.mean(values**2)))
 
 
 def _by_own_deviations(

@@ -79,6 +79,11 @@ def lognormal(
     return Prediction(mean, zero + total, zero + tau, zero + phi)
 
 
+def root_mean_square(values: Floats | None) -> float:
+    """The pooled value of deviations that vary by record; NaN if a model has none."""
+    return np.nan if values is None else float(np.sqrt(np.mean(values**2)))
+
+
 def to_scale(values: Floats, scale: Scale) -> Floats:
     """Values of a measure on the scale where a model is normal."""
     if scale == "power0.3":

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from husid.array_types import Codes, Floats
+from husid.array_types import Codes
 from husid.fitting.effects import split_residuals
 from husid.fitting.result import Fit
-from husid.models.base import to_scale
+from husid.models.base import root_mean_square, to_scale
 from husid.models.form import Job
 from husid.models.inputs import numbers
 
@@ -40,7 +40,7 @@ def check_deviations(job: Job, fit: Fit) -> Fit:
         inside = (bins >= low) & (bins < high)
         row = {"bin_low": low * BIN_WIDTH, "bin_high": high * BIN_WIDTH}
         row["sigma"] = float(np.sqrt(between[inside].mean() + within[inside[events]].mean()))
-        row["model_sigma"] = _root_mean_square(predicted.sigma[used][inside[events]])
+        row["model_sigma"] = root_mean_square(predicted.sigma[used][inside[events]])
         rows.append(row | {"n_events": int(inside.sum())})
 
     update: dict[str, object] = {"details": fit.details | {"sigma_by_magnitude": rows}}
@@ -72,7 +72,3 @@ def _judged(bins: Codes) -> Iterator[tuple[int, int]]:
         if pooled >= FEWEST_EVENTS:
             yield start, int(number) + 1
             pooled = 0
-
-
-def _root_mean_square(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))
