@@ -41,7 +41,12 @@ OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 
 _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
-_SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
+_SOURCES = (
+    "compiled.py",
+    "measures/[a-z]*.py",
+    "formats/waveforms/decimals.py",
+    "processing/passes.py",
+)
 # The same for the simulators, whose kernels no build needs.
 _ON_DEMAND = ("synthetic/stencil.py",)
 _LOADERS: dict[str, Callable[[], object]] = {}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from husid.errors import UsageError, suggest
@@ -86,6 +87,7 @@ def interval_of(name: str) -> tuple[int, int] | None:
     return None
 
 
+@lru_cache(maxsize=4096)
 def try_measure(text: str) -> Measure | None:
     """The measure that `text` spells, whatever its case and blanks, or None."""
     squeezed = "".join(text.upper().split())
@@ -136,6 +138,7 @@ def column_name(im: str, component: str) -> str:
     return im if component == UNSTATED else f"{im}_{component}"
 
 
+@lru_cache(maxsize=32_768)
 def split_column(column: str) -> tuple[str, str] | None:
     """The measure and component that a column holds, or None for any other column.
 

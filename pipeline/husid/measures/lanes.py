@@ -177,6 +177,13 @@ def bits_above(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_operation(types.int64)
+def word_at(builder: Any, text: Any, at: Any) -> Any:
+    """`word_at(text, at)`: eight bytes as one integer, in the processor's order."""
+    address = builder.bitcast(builder.gep(text, [at]), ir.IntType(64).as_pointer())
+    return builder.load(address, align=1)
+
+
+@_operation(types.int64)
 def lowest_bit(builder: Any, bits: Any) -> Any:
     """`lowest_bit(bits)`: the first lane that `bits_above` found."""
     return builder.cttz(bits, ir.IntType(1)(0))

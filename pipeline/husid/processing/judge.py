@@ -5,8 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from husid.array_types import Floats
 from husid.columns import FLAGS
 from husid.measures.motion import Motion
@@ -49,7 +47,7 @@ def judge_whole(
     if recorded is not None:
         pad = (len(samples) - len(recorded)) // 2
         samples = samples[pad : pad + len(recorded)]
-    centred = samples - samples.mean()
+    centred = samples - samples.sum() / len(samples)
     envelope = envelope_of(centred, dt)
     if not envelope.power.any():
         return summary([Finding("dead_channel", True, "its samples never change")], 0.0, None)
@@ -60,9 +58,9 @@ def judge_whole(
         ratio = noisy.ratio_to_floor(envelope)
         subject = Subject(judged, dt, envelope, find_windows(envelope), ratio)
     findings = findings_of(subject, vertical=vertical)
-    energy = np.cumsum(envelope.power)
+    energy = envelope.power.cumsum()
     if recorded is None and not vertical:
-        ends = round((np.searchsorted(energy, 0.75 * energy[-1]) + 1) * envelope.step / dt)
+        ends = round((energy.searchsorted(0.75 * energy[-1]) + 1) * envelope.step / dt)
         findings += filter(None, [drift.check(motion, ends)])
     return summary(findings, math.sqrt(energy[-1] * envelope.step), subject.signal_to_noise)
 

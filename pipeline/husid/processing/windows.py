@@ -8,11 +8,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from husid.array_types import Floats
+from husid.array_types import Codes, Floats, Mask
+from husid.processing.passes import block_moments, trailing_means
 
 STEP_S = 0.25
 SHORTEST_NOISE_S, SURE_NOISE_S = 2.0, 8.0
@@ -47,19 +49,22 @@ class Envelope:
 
     def smooth(self, values: Floats, seconds: float = _SMOOTHING_S) -> Floats:
         """The mean of each block and those just before it, so that no onset moves earlier."""
-        width = min(self.blocks(seconds), len(values))
-        sums = np.convolve(values, np.ones(width))[: len(values)]
-        means: Floats = sums / np.minimum(np.arange(1, len(values) + 1), width)
+        means = np.empty(len(values))
+        trailing_means(values, self.blocks(seconds), means)
         return means
+
+
+def where(chosen: Mask) -> Codes:
+    """The chosen blocks. `np.flatnonzero` takes four times as long on so few."""
+    return chosen.nonzero()[0]
 
 
 def envelope_of(samples: Any, dt: float) -> Envelope:
     """One component's envelope, about zero."""
     size = min(max(2, round(STEP_S / dt)), len(samples))
-    blocks = samples[: len(samples) // size * size].reshape(-1, size)
-    means = blocks @ np.full(size, 1 / size)
-    power = np.einsum("ij,ij->i", blocks, blocks) / size
-    return Envelope(power, np.maximum(power - means * means, 0), size * dt)
+    power, fast = np.empty(len(samples) // size), np.empty(len(samples) // size)
+    block_moments(np.ascontiguousarray(samples, np.float64), size, power, fast)
+    return Envelope(power, fast, size * dt)
 
 
 def shared_envelope(envelopes: Sequence[Envelope], offsets: Sequence[float]) -> Envelope:
@@ -73,8 +78,7 @@ def shared_envelope(envelopes: Sequence[Envelope], offsets: Sequence[float]) -> 
         for each, offset in zip(envelopes, offsets, strict=True):
             own = offset + np.arange(len(each.power)) * each.step
             rows.append(np.log(np.interp(times, own, getattr(each, name)) + 1e-300))
-        median: Floats = np.exp(np.median(rows, axis=0))
-        return median
+        return np.asarray(np.exp(np.median(rows, axis=0)))
 
     return Envelope(middle("power"), middle("fast"), step)
 
@@ -155,9 +159,9 @@ def _around(
     loud = _ABOVE_NOISE * float(np.partition(quiet, len(quiet) // 2)[len(quiet) // 2])
     loud = max(loud, 1e-7 * fast[peak])
     start = peak
-    if due is not None and (early := np.flatnonzero(before[due:] > _ABOVE_NOISE * loud)).size:
+    if due is not None and (early := where(before[due:] > _ABOVE_NOISE * loud)).size:
         start = due + int(early[0])  # A P wave may die down to the noise before the S wave comes.
-    calm = np.flatnonzero(before[: start + 1] <= loud)
+    calm = where(before[: start + 1] <= loud)
     onset = int(calm[-1]) if calm.size and fast[peak] > loud else 0
     noise = _noise_start(envelope, fast, onset, loud)
     # A short or overdue calm may be the P wave's coda, unless it is too faint to matter.
@@ -176,8 +180,8 @@ def _around(
 
     end = len(fast)
     if onset - noise:
-        floor = float(np.median(envelope.power[noise:onset][: envelope.blocks(30)]))
-        faded = np.flatnonzero(envelope.smooth(envelope.power, 5)[peak:] <= 1.5 * floor)
+        floor = median(envelope.power[noise:onset][: envelope.blocks(30)].tolist())
+        faded = where(envelope.smooth(envelope.power, 5)[peak:] <= 1.5 * floor)
         faded = faded[faded >= envelope.blocks(5)]
         end = peak + int(faded[0]) if faded.size else end
     deep: Any = _LULL
@@ -190,7 +194,7 @@ def _around(
 def _noise_start(envelope: Envelope, fast: Floats, onset: int, loud: float) -> int:
     """The start of the quiet before the onset, after any glitch or earlier earthquake."""
     noise = max(0, onset - envelope.blocks(_LONGEST_NOISE_S))
-    bursts = np.flatnonzero(fast[noise:onset] > _ABOVE_NOISE * loud)
+    bursts = where(fast[noise:onset] > _ABOVE_NOISE * loud)
     if bursts.size and onset - noise - bursts[-1] > envelope.blocks(10):
         noise += int(bursts[-1]) + 1
     return noise if onset - noise >= envelope.blocks(SHORTEST_NOISE_S) else onset
@@ -200,7 +204,7 @@ def _lull(level: Floats, fast: Floats, deep: Any, loud: float) -> int:
     """The last quiet block before a new burst, counted from the peak; 0 if there is none."""
     least = np.minimum.accumulate(fast)
     fallen = np.minimum.accumulate(level) <= deep * level[0]
-    rises = np.flatnonzero(fallen & (fast > _BURST * least) & (fast > loud))
+    rises = where(fallen & (fast > _BURST * least) & (fast > loud))
     if not rises.size:
         return 0
-    return int(np.flatnonzero(fast[: rises[0]] <= 2 * least[rises[0]])[-1])
+    return int(where(fast[: rises[0]] <= 2 * least[rises[0]])[-1])

@@ -97,9 +97,10 @@ class ReadSettings(ReadOptions):
     def for_path(self, path: str) -> ReadOptions:
         """The options that apply to one file."""
         values = {name: getattr(self, name) for name in ReadOptions.model_fields}
-        for entry in self.files:
-            if entry.matches(path):
-                values |= {
-                    name: getattr(entry, name) for name in entry.model_fields_set & {*values}
-                }
+        for entry in (self.files[index] for index in self.matching(path)):
+            values |= {name: getattr(entry, name) for name in entry.model_fields_set & {*values}}
         return ReadOptions.model_construct(**values)
+
+    def matching(self, path: str) -> tuple[int, ...]:
+        """The entries of `files` that apply to a file, on which alone its options depend."""
+        return tuple(index for index, entry in enumerate(self.files) if entry.matches(path))

@@ -1,4 +1,5 @@
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -96,3 +97,26 @@ def test_real_files(shared):
             assert (
                 parse_floats(body).tobytes() == np.fromstring(body, np.float32, sep=" ").tobytes()
             )
+
+
+@pytest.mark.parametrize(
+    "form", ["  -.1234567E-02", "   .7654321E+01", " -1.234567e-03", "\n0.012345"]
+)
+def test_a_usual_number_with_any_one_byte_changed_is_read_as_at_the_end_of_a_file(form):
+    """Numbers are read a word at a time, but a byte at a time near the end of the text."""
+
+    def outcome(text):
+        try:
+            return parse_floats(text).tobytes()
+        except InputError:
+            return None
+
+    for at in range(len(form) + 1):
+        for byte in range(256):
+            field = bytearray(f"{form} ".encode())
+            field[at] = byte
+            alone, among = outcome(b" 1" + field), outcome(b" 1" + field + b" " * 40)
+            assert alone == among, bytes(field)
+            with suppress(ValueError), np.errstate(over="ignore"):
+                plain = np.array([float(token) for token in (b" 1" + field).split()], np.float32)
+                assert b"_" in field or among == plain.tobytes(), bytes(field)

@@ -3,6 +3,7 @@
 A banner; event, date, station and component; quantity and unit; NPTS and DT; then the samples.
 """
 
+import datetime
 import re
 from typing import Any
 
@@ -15,9 +16,7 @@ from husid.formats.waveforms.channel import (
     find_number,
     full_year,
     header_text,
-    iso_time,
     number,
-    timestamp,
 )
 from husid.formats.waveforms.direction import SEED_CHANNEL, UNKNOWN, direction_of
 from husid.formats.waveforms.numbers import counted_values
@@ -115,8 +114,10 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     """The component, the recording and the metadata that the title line gives."""
     lines = [line.strip(" \t\r#%") for line in header.split("\n")]
     origin = Origin(version="provider")
-    metadata: dict[str, Any] = {"highpass": find_number(r"\bHP\s*=\s*([\d.]+)", header) or None}
-    metadata["lowpass"] = find_number(r"\bLP\s*=\s*([\d.]+)", header) or None
+    metadata: dict[str, Any] = {
+        name: (key in header.upper() and find_number(rf"\b{key}\s*=\s*([\d.]+)", header)) or None
+        for name, key in (("highpass", "HP"), ("lowpass", "LP"))
+    }
     if "SIMULATED BY HUSID" in lines[0].upper():
         metadata["simulated"] = True
     lines = [line for line in lines if line]
@@ -159,5 +160,7 @@ def _has_station(place: str) -> bool:
 
 def _day(date: re.Match[str]) -> str | None:
     month = int(date[1]) if date[1] else _MONTHS.index(date[3].upper()) + 1
-    time = iso_time(timestamp(full_year(int(date[5])), month, int(date[2] or date[4])))
-    return time and time[:10]
+    try:
+        return str(datetime.date(full_year(int(date[5])), month, int(date[2] or date[4])))
+    except ValueError:
+        return None

@@ -1,8 +1,11 @@
 """The kernel that reads decimal numbers from text."""
 
+import sys
+
 import numpy as np
 
 from husid.compiled import OutSingles, Text, inline, kernel
+from husid.measures.lanes import lowest_bit, word_at
 
 _SPACE, _PLUS, _MINUS, _POINT, _ZERO = b" +-.0"
 _TAB, _RETURN = b"\t\r"
@@ -12,6 +15,13 @@ _MOST_DIGITS = 18  # what a signed 64-bit integer always holds
 _EXACT_POWER = 22  # 1e22 is the last power of ten that a double holds exactly
 _EXACT_MANTISSA = 2**53
 _POWERS = np.array([float(f"1e{power}") for power in range(100)])
+
+# Words of eight bytes, the first in the lowest bits. Products that overflow lose only spare bits.
+_IN_WORDS = sys.byteorder == "little"
+_EACH = 0x0101010101010101
+_WORD_ROOM = 24
+_PEER_WIDTH = 15
+_POSITIVE, _NEGATIVE = (int.from_bytes(head, "little") for head in (b"   .", b"  -."))
 
 
 @inline
@@ -61,6 +71,79 @@ def _scaled(mantissa: int, power: int) -> float:
     return value if np.float32(value * (1 - 1e-15)) == np.float32(value * (1 + 1e-15)) else np.nan
 
 
+@inline
+def _digits_of(word: int, count: int) -> int:
+    """The value of the first `count` digits of a word, from one to eight (Lemire 2021)."""
+    word = (word << 8 * (8 - count)) & 0x0F * _EACH
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+    return (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
+
+
+@inline
+def _non_digits(word: int) -> int:
+    """A word whose lowest set bit is in the first byte that is no digit."""
+    values = word ^ _ZERO * _EACH
+    return (values | (values + 0x76 * _EACH)) & _EACH << 7
+
+
+@inline
+def _exponent(word: int) -> int:
+    """The power of ten in a word that begins as `-02` does, or else a vast one."""
+    sign = word & 0xFF
+    plain = ((sign == _MINUS) | (sign == _PLUS)) & (_non_digits(word >> 8) & 0xFFFF == 0)
+    size = 10 * (word >> 8 & 0x0F) + (word >> 16 & 0x0F)
+    return size * (_PLUS + 1 - sign) if plain else 1000
+
+
+@inline
+def _peers(text: Text, at: int) -> float:
+    """The value of a field such as `  -.1234567E-02`, which fills PEER's files, or else NaN."""
+    head, digits = word_at(text, at) & 0xFFFFFFFF, word_at(text, at + 4)
+    rest = word_at(text, at + 12)
+    power = 7 - _exponent(rest)
+    fits = ((head == _POSITIVE) | (head == _NEGATIVE)) & (digits >> 56 == _E - _LOWER_CASE)
+    fits &= (_non_digits(digits) << 8 == 0) & _is_blank(rest >> 24 & 0xFF)
+    if not (fits and 0 <= power <= _EXACT_POWER):
+        return np.nan
+    value: float = _digits_of(digits, 7) / _POWERS[np.uint64(power)]
+    return value * (1 - 2 * (head == _NEGATIVE))
+
+
+@inline
+def _usual(text: Text, at: int) -> tuple[int, float]:
+    """The end and value of a number such as `-1.234567E-02` or `0.012345`, or else NaN.
+
+    Read a word at a time, it needs no branch on its blanks and sign, which cannot be predicted.
+    """
+    head = word_at(text, at)
+    others = head ^ _POINT * _EACH
+    lead = lowest_bit((others - _EACH) & ~others & _EACH << 7) >> 3
+    if lead > 7:
+        return at, np.nan
+    # What precedes the point is moved to the top of the word, and peeled off from there.
+    head = ((head ^ _SPACE * _EACH) << 8) << 8 * (7 - lead)
+    unit = ((head >> 56) & 0xFF) ^ _SPACE ^ _ZERO
+    has_unit = unit <= 9
+    head <<= 8 * has_unit
+    negative = head >> 56 == _MINUS ^ _SPACE
+    head <<= 8 * negative
+
+    tail = word_at(text, at + lead + 1)
+    count = lowest_bit(_non_digits(tail)) >> 3
+    if (head != 0) | (count == 0) | (count > 7):
+        return at, np.nan
+    mantissa = unit * has_unit * _POWERS[np.uint64(count)] + _digits_of(tail, count)
+    end, power = at + lead + 1 + count, -count
+
+    rest = word_at(text, end)
+    if rest & 0xFF | _LOWER_CASE == _E:
+        end, power, rest = end + 4, power + _exponent(rest >> 8), rest >> 32
+    if not _is_blank(rest & 0xFF) or not -_EXACT_POWER <= power <= 0:
+        return at, np.nan
+    return end, (1 - 2 * negative) * (mantissa / _POWERS[np.uint64(-power)])
+
+
 @kernel
 def scan(text: Text, at: int, out: OutSingles, count: int) -> tuple[int, int]:
     """Append the numbers from position `at` on to `out[:count]`, as far as they are plain.
@@ -69,6 +152,18 @@ def scan(text: Text, at: int, out: OutSingles, count: int) -> tuple[int, int]:
     new count. Each number takes two bytes or more, but for the last; `out` must have that room.
     """
     while True:
+        while _IN_WORDS and at + _WORD_ROOM <= len(text):
+            if _TAB <= text[np.uint64(at)] <= _RETURN:
+                at += 1
+                continue
+            end, value = at + _PEER_WIDTH, _peers(text, at)
+            if value != value:
+                end, value = _usual(text, at)
+            if value != value:
+                break
+            out[np.uint64(count)] = value
+            at, count = end, count + 1
+
         while at < len(text) and _is_blank(_byte(text, at)):
             at += 1
         first, sign = _sign(text, at)

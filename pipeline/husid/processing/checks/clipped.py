@@ -4,10 +4,12 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.processing.checks.finding import Finding, Subject
+from husid.processing.passes import count_shares
 
 _FULL_SCALE = 2**23
 _FEWEST_LEVELS = 50
 _TOP = 0.995
+_SHARES = np.array([0.55, 0.85, 0.9, _TOP, 1.0])
 
 
 def check(subject: Subject) -> Finding | None:
@@ -23,7 +25,7 @@ def check_counts(counts: Floats) -> Finding | None:
     peak = float(np.abs(counts).max())
     if 0.75 * _FULL_SCALE <= peak <= 1.25 * _FULL_SCALE:
         return Finding("clipped", True, f"{peak:,.0f} counts are at the limit of 24 bits")
-    centred = counts - np.median(counts)
+    centred = np.subtract(counts, np.median(counts), dtype=np.float64)
     return piled_up(centred, (float(centred.min()), float(centred.max())))
 
 
@@ -32,16 +34,12 @@ def piled_up(samples: Floats, extremes: tuple[float, float]) -> Finding | None:
     for extreme in extremes:
         if abs(extreme) < 0.3 * max(map(abs, extremes)) or not extreme:
             continue
-        high = samples[samples > 0.55 * extreme if extreme > 0 else samples < 0.55 * extreme]
-        if len(high) < 3:
-            continue
-        shares = high / extreme
-        top, near, wide = (np.count_nonzero(shares >= share) for share in (_TOP, 0.9, 0.85))
-        flat = top > near - top and (
-            np.count_nonzero(shares == 1) >= 3 or (top >= 5 and _in_a_row(samples / extreme))
-        )
+        counts = np.zeros(len(_SHARES), np.int64)
+        count_shares(samples, extreme, _SHARES, counts)
+        high, wide, near, top, equal = counts.tolist()
+        flat = top > near - top and (equal >= 3 or (top >= 5 and _in_a_row(samples / extreme)))
         # A filter after the clipping leaves ripples in place of flat tops.
-        rippled = wide >= 30 and wide > 2 * (len(high) - wide)
+        rippled = wide >= 30 and wide > 2 * (high - wide)
         # A weak record of a few counts, or a rounded one, repeats its peak too.
         if (flat or rippled) and len(np.unique(samples)) >= _FEWEST_LEVELS:
             return Finding("clipped", True, f"{top if flat else wide} samples pile up at the peak")

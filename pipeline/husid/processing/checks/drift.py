@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from husid.measures.motion import CM_PER_G, Motion
 from husid.processing.checks.finding import Finding
+from husid.processing.passes import extremes
 
 _GROWTH = 2.0
 """Displacement at the end over its peak during the shaking. A fault's lasting offset gives 1."""
@@ -20,9 +19,10 @@ def check(motion: Motion, shaking_ends: int) -> Finding | None:
     """Displacement that is largest at the end, long after the sample at which shaking ends."""
     velocity, displacement = motion.velocity, motion.displacement
     last = float(abs(displacement[-1]))
-    lasting = abs(velocity[-max(1, len(velocity) // 5) :].mean())
-    moving = bool(lasting > _LASTING * np.abs(velocity).max())
-    if not moving and last <= _GROWTH * np.abs(displacement[: shaking_ends + 1]).max():
+    tail = velocity[-max(1, len(velocity) // 5) :]
+    lasting = abs(tail.sum()) / len(tail)
+    moving = bool(lasting > _LASTING * max(map(abs, extremes(velocity))))
+    if not moving and last <= _GROWTH * max(map(abs, extremes(displacement[: shaking_ends + 1]))):
         return None
     chance = math.sqrt(motion.acceleration @ motion.acceleration) * motion.dt * CM_PER_G
     what = "PGV and PGD are" if moving else "PGD is"

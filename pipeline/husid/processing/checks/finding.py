@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from husid.array_types import Floats
+from husid.processing.passes import extremes
 from husid.processing.windows import Envelope, Windows
 
 
@@ -37,7 +38,7 @@ class Subject:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest sample."""
-        return float(self.samples.min()), float(self.samples.max())
+        return extremes(self.samples)
 
     def is_tapered(self, end: int) -> bool:
         """Whether a provider faded the record in (`end` 0) or out (-1), and so has seen to it."""
@@ -49,6 +50,6 @@ class Subject:
     @cached_property
     def strong(self) -> float:
         """The mean power between 5 and 95 % of the signal's energy."""
-        energy = np.cumsum(self.envelope.power[self.windows.onset : self.windows.end])
-        first, last = np.searchsorted(energy, [0.05 * energy[-1], 0.95 * energy[-1]])
+        energy = self.envelope.power[self.windows.onset : self.windows.end].cumsum()
+        first, last = energy.searchsorted([0.05 * energy[-1], 0.95 * energy[-1]])
         return float(0.9 * energy[-1] / (last - first + 1))

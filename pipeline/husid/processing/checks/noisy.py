@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.windows import Envelope
+from husid.processing.windows import Envelope, where
 
 _FLAGGED, _UNFIT = 5.0, 3.0
 """At a ratio of 4.5, noise holds the twentieth of the energy that D5-95 leaves out at each end."""
@@ -38,7 +38,7 @@ def ratio_to_floor(envelope: Envelope) -> float | None:
 
     A coda keeps falling, so a record that ends in one has no floor and no ratio.
     """
-    alive = np.flatnonzero(envelope.power > 1e-10 * envelope.power.max())
+    alive = where(envelope.power > 1e-10 * envelope.power.max())
     width = envelope.blocks(2)
     power, fast = (each[alive[0] : alive[-1] + 1] for each in (envelope.power, envelope.fast))
     steady = max(envelope.blocks(_STEADY_S), round(_STEADY_SHARE * len(power)))
@@ -46,7 +46,7 @@ def ratio_to_floor(envelope: Envelope) -> float | None:
         return None
     levels = envelope.smooth(fast)[width:]
     # The quietest twentieth may be a taper.
-    order = np.argsort(levels)[len(levels) // 20 :][:steady]
+    order = levels.argsort()[len(levels) // 20 :][:steady]
     if not 0 < levels[order[-1]] <= _STEADY_RANGE * levels[order[0]]:
         return None
     # A steady stretch before the peak alone may be the P wave's coda.

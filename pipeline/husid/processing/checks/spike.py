@@ -4,6 +4,7 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.processing.checks.finding import Finding, Subject
+from husid.processing.passes import largest_jump
 
 _AROUND_S, _FEWEST, _OWN = 0.5, 20, 3
 """What is around a jump, in s and in samples, and the samples on each side that belong to it."""
@@ -19,17 +20,18 @@ _TRIES = 3
 
 def check(subject: Subject) -> Finding | None:
     """The largest jump of each third of the record is tried, so strong shaking hides none."""
-    samples = subject.samples
-    jumps = np.abs(samples[1:] - samples[:-1])
+    samples, count = subject.samples, len(subject.samples) - 1
     around = max(_FEWEST, round(_AROUND_S / subject.dt))
-    if len(jumps) < _TRIES * around:
+    if count < _TRIES * around:
         return None
-    peak, size = max(map(abs, subject.extremes)), -(-len(jumps) // _TRIES)
-    places = [at + int(jumps[at : at + size].argmax()) for at in range(0, len(jumps), size)]
-    for at in sorted(places, key=lambda at: -jumps[at]):
-        if (jump := jumps[at]) <= _MATTERS * peak:
+    peak, size = max(map(abs, subject.extremes)), -(-count // _TRIES)
+    largest = [largest_jump(samples, at, min(at + size, count)) for at in range(0, count, size)]
+    for at, jump in sorted(largest, key=lambda pair: -pair[1]):
+        if jump <= _MATTERS * peak:
             break
-        sides = [np.sort(side) for side in _sides(jumps, at, around)]
+        first = max(0, at - around)
+        near = _jumps(samples[first : at + around + 1])
+        sides = [np.sort(side) for side in _sides(near, at - first, around)]
         gross = all(jump > _OVER_MOST * side[int(0.8 * len(side))] for side in sides)
         tip = max(abs(samples[at]), abs(samples[at + 1]))
         lone = all(jump > _OVER_JUMPS * side[-1] for side in sides) or (
@@ -39,11 +41,16 @@ def check(subject: Subject) -> Finding | None:
         if not (gross or (lone and _comes_back(samples, at))):
             continue
         # A record of a few counts moves by jumps alone.
+        jumps = _jumps(samples)
         if jump > _OVER_JUMPS * jumps[jumps > 0].min():
             time = subject.first + (at + 1) * subject.dt
             unfit = max(tip, jump if gross else 0) >= _UNFIT * peak
             return Finding("spike", bool(unfit), f"a lone jump of {jump:.2g} g at {time:.2f} s")
     return None
+
+
+def _jumps(samples: Floats) -> Floats:
+    return np.abs(samples[1:] - samples[:-1])
 
 
 def _sides(values: Floats, at: int, around: int) -> list[Floats]:
