@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import lsq_linear
+from scipy.linalg import lapack
 
 from husid.array_types import Codes as Codes  # released here
 from husid.array_types import Floats
@@ -21,6 +21,8 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
     >>> newton_step(np.array([4.0, 1.0]), np.eye(2), np.full(2, -2.0), np.full(2, 2.0)).round(6)
     array([2., 1.])
     """
+    if len(score) == 1 and information[0, 0] > 1e-30:
+        return np.minimum(np.maximum(score / information[0], least), most)
     free = most > least
     if not free.any():
         return np.zeros_like(score)
@@ -30,16 +32,37 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
             score[free], information[np.ix_(free, free)], least[free], most[free]
         )
         return whole
-    scale = np.sqrt(np.maximum(np.diag(information), 1e-30))
-    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    scale, values, vectors = _axes(information)
     roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
     target = vectors.T @ (score / scale) / roots
     step: Floats = vectors @ (target / roots) / scale
-    if np.all((step >= least) & (step <= most)):
+    if ((step >= least) & (step <= most)).all():
         return step
-    bounded = lsq_linear(roots[:, None] * vectors.T, target, (least * scale, most * scale), "bvls")
-    within: Floats = np.clip(bounded.x / scale, least, most)
-    return within
+    bounded = _within(roots[:, None] * vectors.T, target, step * scale, least * scale, most * scale)
+    return np.minimum(np.maximum(bounded / scale, least), most)
+
+
+def _axes(information: Floats) -> tuple[Floats, Floats, Floats]:
+    """The roots of the diagonal, and the eigenvalues and eigenvectors once that is scaled to 1."""
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-30))
+    scaled = information / (scale[:, None] * scale)
+    values, vectors, failed = lapack.dsyevd(scaled, lower=True) if len(scale) else (0, 0, True)
+    # NumPy's takes thrice as long on so small a matrix, but knows what to do with an odd one.
+    return (scale, *np.linalg.eigh(scaled)) if failed else (scale, values, vectors)
+
+
+def _within(matrix: Floats, target: Floats, unbounded: Floats, low: Floats, high: Floats) -> Floats:
+    """Least squares within bounds. Nearly always, those that `unbounded` breaks are what bind."""
+    found = np.minimum(np.maximum(unbounded, low), high)
+    free = found == unbounded
+    if free.any():
+        found[free] += np.linalg.lstsq(matrix[:, free], target - matrix @ found)[0]
+    pull = (target - matrix @ found) @ matrix
+    if np.where(free, (found >= low) & (found <= high), pull * (unbounded - found) >= 0).all():
+        return found
+    from scipy.optimize import lsq_linear
+
+    return np.asarray(lsq_linear(matrix, target, (low, high), "bvls").x)
 
 
 def line_search(
@@ -78,9 +101,8 @@ def covariance_of(information: Floats, free: NDArray[np.bool_]) -> Floats:
     A direction without information gets a vast variance, which marks its parameters.
     """
     covariance = np.zeros_like(information)
-    block = information[np.ix_(free, free)]
-    scale = np.sqrt(np.maximum(np.diag(block), 1e-30))
-    values, vectors = np.linalg.eigh(block / np.outer(scale, scale))
+    block = np.ix_(free, free)
+    scale, values, vectors = _axes(information[block])
     inverse = (vectors / np.maximum(values, 1e-14)) @ vectors.T
-    covariance[np.ix_(free, free)] = (inverse + inverse.T) / (2 * np.outer(scale, scale))
+    covariance[block] = (inverse + inverse.T) / (2 * scale[:, None] * scale)
     return covariance

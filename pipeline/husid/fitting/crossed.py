@@ -9,6 +9,7 @@ S falls apart into one dense block for each network of levels that records conne
 from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +17,12 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
 from husid.array_types import Codes, Floats
-from husid.fitting.events import SMALLEST_SHARE, level_sums, likely_starts
+from husid.fitting.events import SMALLEST_SHARE, are_many, level_sums, likely_starts
 from husid.fitting.scoring import Covariance, Structure
 
 _SMALL_BLOCK = 48
 _SMALL_TRIANGLE = 96
+_SMALL_MATRIX = 2**16
 
 
 class _Design:
@@ -38,14 +40,15 @@ class _Design:
         self.na, self.nb = np.bincount(self.a).astype(float), np.bincount(self.b).astype(float)
         self.links = sparse.csr_array((np.ones(len(a)), (self.b, self.a)))
         self.links.sum_duplicates()
-        self.back_links = self.links.T
 
         sizes = np.diff(self.edges)
         self.offsets = np.concatenate([[0], np.cumsum(sizes**2)])
         block = np.repeat(np.arange(len(sizes)), sizes)
         within = np.arange(len(block)) - self.edges[block]
         self.diagonal = self.offsets[block] + within * (sizes[block] + 1)
-        self.pairs = self._pairs()
+        self.pairs, self.links = _dense_if_small(self._pairs()), _dense_if_small(self.links)
+        self.back_pairs, self.back_links = self.pairs.T, self.links.T
+        self.runs = list(zip(sizes.tolist(), pairwise(self.offsets.tolist()), strict=True))
         self.grid_factors: list[Covariance] = []
 
     def _pairs(self) -> sparse.csr_array:
@@ -64,8 +67,13 @@ class _Design:
 
     def blocks(self, cells: Floats) -> Iterator[Floats]:
         """Views of `cells` that LAPACK changes in place, with the lower triangle in use."""
-        for size, (first, last) in zip(np.diff(self.edges), pairwise(self.offsets), strict=True):
+        for size, (first, last) in self.runs:
             yield cells[first:last].reshape(size, size).T
+
+
+def _dense_if_small(matrix: sparse.csr_array) -> Any:
+    """A product with a small sparse matrix is nearly all overhead."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _SMALL_MATRIX else matrix
 
 
 def _networks(a: Codes, b: Codes) -> tuple[Codes, Codes]:
@@ -110,7 +118,7 @@ class CrossedCovariance:
         self.design, self.variance = design, float(parameters[2])
         self.a, self.b = (parameters[:2] / self.variance)[design.order]
         self.damping = 1 / (1 + self.b * design.nb)
-        self.cells = (-self.a * self.b * self.damping) @ design.pairs
+        self.cells = design.back_pairs @ (-self.a * self.b * self.damping)
         self.cells[design.diagonal] += 1 + self.a * design.na
         self.roots = list(design.blocks(self.cells))
         for block in self.roots:
@@ -137,8 +145,8 @@ class CrossedCovariance:
 
     def whiten(self, rows: Floats) -> Floats:
         left, sums_a, sums_b = self._solve(rows)
-        white = np.hstack([left, np.sqrt(self.a) * sums_a, np.sqrt(self.b) * sums_b])
-        white /= np.sqrt(self.variance)
+        white = np.concatenate([left, self.a**0.5 * sums_a, self.b**0.5 * sums_b], axis=1)
+        white /= self.variance**0.5
         return white
 
     @cached_property
@@ -181,7 +189,9 @@ def crossed_structure(
     """The crossed covariances, starting from estimates that need no factorisation."""
     total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
-    start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), 0.01 * total)
+    start = np.full(3, 0.01 * total)
+    if are_many(events):
+        start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), start)
     design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
     factorise = partial(CrossedCovariance, design)
     return Structure(

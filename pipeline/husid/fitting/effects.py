@@ -1,6 +1,7 @@
 """Residuals split into a bias, event terms, station terms and the rest, by maximum likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -14,7 +15,7 @@ from husid.errors import FitError
 from husid.fitting.crossed import crossed_structure
 from husid.fitting.events import event_structure
 from husid.fitting.result import Z95
-from husid.fitting.scoring import Solution, maximise
+from husid.fitting.scoring import Solution, Structure, maximise
 
 # Peaks of the likelihood that give a term shares of the variance this far apart are rivals.
 _RIVAL_SHARE = 0.1
@@ -64,9 +65,18 @@ def level_codes(labels: ArrayLike) -> tuple[Codes, NDArray[Any]]:
     >>> level_codes(["b", None, "a", "b", None])
     (array([1, 2, 0, 1, 3]), array(['a', 'b'], dtype=object))
     """
+    if _are_codes(labels):
+        present = np.bincount(labels) > 0
+        return (present.cumsum() - 1)[labels], present.nonzero()[0]
     codes, ids = pd.factorize(pd.Series(labels, copy=False), sort=True)
     blank = codes < 0
     return np.where(blank, len(ids) + np.cumsum(blank) - 1, codes), np.asarray(ids)
+
+
+def _are_codes(labels: Any) -> bool:
+    """Whether labels are small whole numbers, which need no hashing."""
+    whole = isinstance(labels, np.ndarray) and labels.dtype == np.intp and len(labels)
+    return bool(whole and labels.min() >= 0 and labels.max() < 100 * len(labels))
 
 
 def why_not_crossed(events: Codes, stations: Codes) -> str | None:
@@ -106,8 +116,8 @@ def split_residuals(
     (3.0, 3.0, 2.0)
     """
     values = np.asarray(total, dtype=float)
-    event_labels = pd.Series(events, copy=False)
-    used = np.isfinite(values) & event_labels.notna().to_numpy()
+    event_labels = _labels(events)
+    used = np.isfinite(values) & pd.notna(event_labels)
     if not used.any():
         raise FitError("no record has both a residual and an event")
     values = values[used]
@@ -134,24 +144,20 @@ def split_residuals(
             notes=(f"Event terms are zero, as {obstacle}.",),
         )
 
-    def mean(bias: Floats) -> Floats:
-        return np.full(len(values), bias[0])
-
     notes = []
     by_station: dict[str, Any] = {}
-    start = values.mean(keepdims=True)
     if stations is not None:
-        station_codes, station_ids = level_codes(pd.Series(stations, copy=False)[used])
+        station_codes, station_ids = level_codes(_labels(stations)[used])
         if obstacle := why_not_crossed(event_codes, station_codes):
             notes.append(f"There are no station terms, as {obstacle}.")
-    solution: Any
     if stations is None or obstacle:
-        solution = maximise(values, mean, start, event_structure(event_codes, values))
+        solution = _maximise_about_bias(values, event_structure(event_codes, values))
         by_event = solution.factor.terms(solution.residuals)
         within = solution.residuals - by_event[0][event_codes]
     else:
-        structure = crossed_structure(event_codes, station_codes, values)
-        solution = maximise(values, mean, start, structure)
+        solution = _maximise_about_bias(
+            values, crossed_structure(event_codes, station_codes, values)
+        )
         by_event, (terms, errors) = solution.factor.terms(solution.residuals)
         within = solution.residuals - by_event[0][event_codes]
         by_station = {
@@ -176,6 +182,44 @@ def split_residuals(
         loose=tuple(compress(names, _loose(solution))),
         **by_station,
     )
+
+
+def _labels(labels: ArrayLike) -> Any:
+    return labels if isinstance(labels, np.ndarray) else pd.Series(labels, copy=False).array
+
+
+class _AboutBias:
+    """A covariance for residuals that are given by two numbers: multiples of 1 and of the values.
+
+    With a constant mean there are no others, so one pass over the records serves every bias.
+    """
+
+    def __init__(self, structure: Structure[Any], basis: Floats, parameters: Floats) -> None:
+        self.whole, self.basis = structure.factorise(parameters), basis
+        # The likelihood counts the constant term of only the two numbers that it is given.
+        self.logdet = self.whole.logdet + (basis.shape[1] - 2) * np.log(2 * np.pi)
+        ones, white = self.whole.whiten(basis)
+        size = ones @ ones
+        along = ones @ white / size
+        white -= along * ones
+        self.root = np.array([[size**0.5, 0.0], [along * size**0.5, (white @ white) ** 0.5]])
+
+    def whiten(self, rows: Floats) -> Floats:
+        return rows @ self.root
+
+    def score(self, residuals: Floats) -> tuple[Floats, Floats]:
+        score, information = self.whole.score(residuals @ self.basis)
+        return score, information
+
+
+def _maximise_about_bias(values: Floats, structure: Structure[Any]) -> Solution[Any]:
+    centre = values.mean()
+    basis = np.array([np.ones(len(values)), values - centre])
+    reduced = replace(structure, factorise=partial(_AboutBias, structure, basis))
+    found = maximise(
+        np.array([centre, 1.0]), lambda bias: np.array([bias[0], 0.0]), np.array([centre]), reduced
+    )
+    return replace(found, residuals=values - found.coefficients[0], factor=found.factor.whole)
 
 
 def _loose(solution: Solution[Any]) -> NDArray[np.bool_]:

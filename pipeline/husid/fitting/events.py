@@ -5,7 +5,6 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.ndimage import generate_binary_structure, minimum_filter
 
 from husid.array_types import Codes, Floats
 from husid.fitting.ascent import covariance_of, newton_step
@@ -70,6 +69,11 @@ def event_structure(events: Codes, residuals: Floats) -> Structure[EventCovarian
     )
 
 
+def are_many(events: Codes) -> bool:
+    """Whether the records are enough for their likelihood to have one peak."""
+    return bool(len(events) > _MANY_RECORDS and events.max() >= _MANY_EVENTS)
+
+
 def likely_starts(
     factorise: Callable[[Floats], Covariance],
     guess: Floats,
@@ -82,7 +86,7 @@ def likely_starts(
     Few or unbalanced events can give the likelihood several peaks, often one at tau = 0. The grid
     depends on the design alone, so a caller may keep its factors in `grid_factors` for the next.
     """
-    if len(events) > _MANY_RECORDS and events.max() >= _MANY_EVENTS:
+    if are_many(events):
         return [guess]
     rows = np.array([np.ones_like(residuals), residuals - residuals.mean()])
     points = np.array([[*ratios, 1.0] for ratios in product(_RATIOS, repeat=len(guess) - 1)])
@@ -95,10 +99,12 @@ def likely_starts(
         deviances[index] = factor.logdet + len(events) * np.log(scale)
         point *= scale
     grid = deviances.reshape([len(_RATIOS)] * (len(guess) - 1))
-    neighbours = generate_binary_structure(grid.ndim, 1)
-    return list(
-        points[(grid == minimum_filter(grid, footprint=neighbours, mode="nearest")).ravel()]
-    )
+    lowest = np.ones(grid.shape, dtype=bool)
+    for axis in range(grid.ndim):
+        rises, along = np.diff(grid.swapaxes(0, axis), axis=0), lowest.swapaxes(0, axis)
+        along[:-1] &= rises >= 0
+        along[1:] &= rises <= 0
+    return list(points[lowest.ravel()])
 
 
 def fit_deviations(

@@ -119,7 +119,8 @@ def maximise(
     high: Floats | float = np.inf,
 ) -> Solution[Factor]:
     """Fit `response = mean(coefficients) + error`, with coefficients from `low` to `high`."""
-    firsts = np.unique(np.clip(structure.starts, structure.low, structure.high), axis=0)
+    starts = np.clip(structure.starts, structure.low, structure.high)
+    firsts = map(np.array, sorted({*map(tuple, starts.tolist())}))
     peaks = [_climb(response, mean, start, first, structure, low, high) for first in firsts]
     best = max(peaks, key=lambda peak: peak.loglik + _STALLED_GAIN * peak.converged)
     likely = [peak for peak in peaks if 2 * (best.loglik - peak.loglik) < CHANCE_DEVIANCE]
@@ -139,12 +140,12 @@ def _climb(
     loglik = log_likelihood(factor, residuals)
 
     def move_mean(length: float) -> tuple[float, tuple[Floats, Floats]]:
-        moved = np.clip(coefficients + length * step, low, high)
+        moved = np.minimum(np.maximum(coefficients + length * step, low), high)
         left = response - mean(moved)
         return log_likelihood(factor, left), (moved, left)
 
     def move_covariance(length: float) -> tuple[float, tuple[Floats, Factor]]:
-        moved = np.clip(parameters + length * step, structure.low, structure.high)
+        moved = np.minimum(np.maximum(parameters + length * step, structure.low), structure.high)
         try:
             trial = structure.factorise(moved)
         except np.linalg.LinAlgError:
@@ -201,4 +202,5 @@ def _climb(
 
 def inside(values: Floats, low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
     """Which values are not at a bound, rounding apart."""
-    return ~(np.isclose(values, low, 1e-6, 1e-13) | np.isclose(values, high, 1e-6, 1e-13))
+    near = [(abs(values - at) <= 1e-13 + 1e-6 * abs(at)) & np.isfinite(at) for at in (low, high)]
+    return np.asarray(~(near[0] | near[1]))
