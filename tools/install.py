@@ -32,7 +32,7 @@ VARIABLES = {
 # Large folders that Husid never imports, or hardly. Python compiles on first use what it needs.
 UNUSED = """.*/tests? pip setuptools apprise dateparser/data fontTools/(?!misc).* pygments/lexers
     numba/cuda dask/(dataframe|bag) distributed/dashboard prefect/cli
-    pandera/(.*/)?(ibis|polars|pyspark) sqlalchemy/(testing|dialects/(mssql|mysql|oracle))
+    sqlalchemy/(testing|dialects/(mssql|mysql|oracle))
     scipy/(io|cluster|odr) numpy/f2py obspy/(clients|taup) mpl_toolkits/axisartist"""
 
 

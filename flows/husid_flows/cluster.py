@@ -1,5 +1,6 @@
 """The Dask cluster, local or existing, as the mapper that stages hand their jobs to."""
 
+import itertools
 import logging
 import os
 import signal
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from husid.build.edition import build_id
 from husid.errors import HusidError
 from husid.settings.root import Settings
+from husid_flows.forked import KEPT_BYTES, LEAST_MAPPED_BYTES, ForkedWorkers, can_fork
 from husid_flows.progress import Bars
 from husid_flows.worker import run_job
 
@@ -33,13 +35,20 @@ _CONNECT_S = 15
 class Cluster(ExitStack):
     """Starts or connects when first needed, and on exit stops what it started."""
 
-    def __init__(self, settings: Settings, bars: Bars) -> None:
+    def __init__(self, settings: Settings, bars: Bars, *, may_fork: bool = False) -> None:
+        """It `may_fork` its workers if it is started before this process holds a lock."""
         super().__init__()
+        self._may_fork = may_fork
         self.settings = settings
         self.bars = bars
 
     def __enter__(self) -> Self:
         return self
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the workers are on this machine."""
+        return not self.settings.run.scheduler
 
     def start(self) -> "Client":
         """Start or connect now, for example while something else is waited for."""
@@ -70,13 +79,21 @@ class Cluster(ExitStack):
         options = {
             "temporary-directory": folder,
             "distributed.worker.profile.enabled": False,
-            # Dask's default returns freed memory at once, which makes each array cost page faults.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
-            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
+            # The pages of a dashboard that is off take a third of a second to import.
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": KEPT_BYTES,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": LEAST_MAPPED_BYTES,
         }
         self.enter_context(dask.config.set(options))
+        count, forked = self.settings.run.workers or CPU_COUNT, None
+        with self.bars.paused():
+            if self._may_fork and can_fork():
+                forked = ForkedWorkers(count, folder)
+                self.callback(forked.stop)
         cluster = LocalCluster(
-            n_workers=self.settings.run.workers or CPU_COUNT,
+            n_workers=0 if forked else count,
+            processes=True,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
@@ -87,6 +104,11 @@ class Cluster(ExitStack):
         self.callback(cluster.close)
         client = Client(cluster, set_as_default=False)
         self.callback(client.close)
+        if forked:
+            # One that dies is replaced by one of Dask's own, which Dask then looks after.
+            replaced = itertools.count(1)
+            forked.connect(cluster.scheduler_address, lambda: cluster.scale(next(replaced)))
+            self.callback(forked.stop)
         return client
 
     def _connect(self, address: str) -> "Client":
@@ -153,9 +175,9 @@ class Cluster(ExitStack):
     def __call__(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], label: str
     ) -> Iterator[Result]:
-        """Run the jobs on the workers. Dask runs those of a dead worker again."""
+        """Start the jobs on the workers. Dask runs those of a dead worker again."""
         if not jobs:
-            return
+            return iter(())
         expected, batch = self._checked_build, uuid.uuid4().hex
         pending = deque(
             # A partial hides the job from Dask, which would otherwise search it for futures.
@@ -166,8 +188,11 @@ class Cluster(ExitStack):
             )
             for index, job in enumerate(jobs)
         )
+        return self._results(pending, label)
+
+    def _results(self, pending: deque[Any], label: str) -> Iterator[Any]:
         try:
-            with self.bars.counting(label, len(jobs)) as advance:
+            with self.bars.counting(label, len(pending)) as advance:
                 while pending:
                     result = self._result(pending.popleft(), label)
                     advance()

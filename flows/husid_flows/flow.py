@@ -1,7 +1,7 @@
 """The Prefect flow: one named task a stage, then artifacts and an event."""
 
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from husid.build.pipeline import build
 from husid.build.unchanged import Result
 from husid.credentials import scrub
 from husid.errors import HusidError
+from husid.ingest.files import FileEntry
 from husid.settings.load import load_settings
 from husid.settings.root import Settings
 from husid_flows import summary
@@ -36,10 +37,13 @@ def rebuild(settings_file: str) -> str:
     return result.release.version
 
 
-def run_once(settings: Settings, cluster: Cluster, bars: Bars) -> Result:
+def run_once(
+    settings: Settings, cluster: Cluster, bars: Bars, listed: Sequence[FileEntry] | None = None
+) -> Result:
     """Run the flow now, on settings that need not come from a file."""
     return _through(
-        flow(name=FLOW_NAME, persist_result=False), lambda: _orchestrate(settings, cluster, bars)
+        flow(name=FLOW_NAME, persist_result=False),
+        lambda: _orchestrate(settings, cluster, bars, listed),
     )
 
 
@@ -55,7 +59,9 @@ def _through(decorator: Callable[[Callable[[], None]], Any], work: Callable[[], 
     return results.pop()
 
 
-def _orchestrate(settings: Settings, cluster: Cluster, bars: Bars) -> Result:
+def _orchestrate(
+    settings: Settings, cluster: Cluster, bars: Bars, listed: Sequence[FileEntry] | None = None
+) -> Result:
     def stage(name: str, work: Callable[[], T]) -> T:
         as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
         with bars.step(name):
@@ -63,7 +69,9 @@ def _orchestrate(settings: Settings, cluster: Cluster, bars: Bars) -> Result:
 
     out = settings.out.rstrip("/")
     with _reported(out):
-        result = build(settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()))
+        result = build(
+            settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()), listed
+        )
     announce(result, out)
     return result
 

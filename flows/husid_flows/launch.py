@@ -1,13 +1,17 @@
 """One build from the command line: start what it needs, run the flow, and stop it all."""
 
+import gc
 import logging
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
 from types import FrameType
 
 from husid.build.unchanged import Result, list_sources, up_to_date
 from husid.errors import HusidError
+from husid.ingest.files import FileEntry
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
@@ -15,39 +19,71 @@ from husid_flows.local_server import prefect_server
 from husid_flows.progress import Bars
 from husid_flows.summary import print_summary
 
+# What nearly every build's workers would otherwise import, each on its own, at first use.
+_OF_WORKERS = (
+    "distributed",
+    "husid.formats.events",
+    "husid.formats.tables.flatfile",
+    "matplotlib.backends.backend_svg",
+    "pyarrow.dataset",
+)
+
 
 def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = None) -> None:
     """Build, after writing the sources with `simulate` if given, and print the summary.
 
     With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
-    result = (
-        None if simulate or settings.fetch.esm else up_to_date(settings, list_sources(settings))
-    )
-    print_summary(result or _run_flow(settings, simulate))
+    listed = None if simulate or settings.fetch.esm else list_sources(settings)
+    result = None if listed is None else up_to_date(settings, listed)
+    print_summary(result or _run_flow(settings, simulate, listed))
 
 
-def _run_flow(settings: Settings, simulate: Callable[[Mapper], object] | None) -> Result:
+def _run_flow(
+    settings: Settings,
+    simulate: Callable[[Mapper], object] | None,
+    listed: Sequence[FileEntry] | None,
+) -> Result:
     signal.signal(signal.SIGTERM, _interrupt)
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
-    with prefect_server() as wait_for_server, Bars() as bars, Cluster(settings, bars) as cluster:
+    with (
+        prefect_server() as wait_for_server,
+        Bars() as bars,
+        Cluster(settings, bars, may_fork=True) as cluster,
+    ):
+        with bars.step("start"):
+            # These imports take seconds, which the server spends on its own.
+            with _collector_off():
+                from husid.build.pipeline import check
+
+                for module in _OF_WORKERS:
+                    import_module(module)
+            cluster.start()
+            check(settings)
         if simulate:
             with bars.step("simulate"):
                 simulate(cluster)
-        with bars.step("start"):
-            # These imports take seconds, which the server spends on its own.
-            from husid.build.pipeline import check
-            from husid_flows.flow import run_once
-
-            check(settings)
-            cluster.start()
+        with bars.step("connect"):
+            with _collector_off():
+                from husid_flows.flow import run_once
             wait_for_server()
             check_server()
         try:
-            return run_once(settings, cluster, bars)
+            return run_once(settings, cluster, bars, listed)
         finally:
             _flush_prefect()
+
+
+@contextmanager
+def _collector_off() -> Iterator[None]:
+    """Imports make no garbage, and what they make need never be searched for any."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def check_server() -> None:

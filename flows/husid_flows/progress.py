@@ -44,6 +44,15 @@ class Bars:
             self._progress.stop()
 
     @contextmanager
+    def paused(self) -> Iterator[None]:
+        """A block during which no thread draws the bars."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
+
+    @contextmanager
     def counting(self, label: str, total: int | None) -> Iterator[Callable[[], None]]:
         """A bar for as long as the block runs. Yields the function that advances it."""
         task = self._progress.add_task(label, total=total)

@@ -1,5 +1,6 @@
 """Which component of a measure a study uses. One fit or correlation never mixes them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ class Choice(NamedTuple):
     note: str | None = None
 
 
-def measures_in(table: pd.DataFrame) -> list[str]:
-    """The measures that have a column in `table`."""
+def measures_in(table: pd.DataFrame | Iterable[str]) -> list[str]:
+    """The measures that have a column in `table`, or among some names of columns."""
     return sort_measures(parts[0] for column in table if (parts := split_column(str(column))))
 
 
@@ -30,6 +31,8 @@ def choose_component(table: pd.DataFrame, im: str, wanted: str, *, insist: bool 
 
     The vertical never stands in for a horizontal, nor the reverse.
     """
+    if (asked := column_name(im, wanted)) in table and 2 * table[asked].count() > len(table):
+        return Choice(asked, wanted)
     present = {
         component: table[column].notna().to_numpy()
         for component in (*COMPONENTS, UNSTATED)

@@ -138,6 +138,11 @@ def column_name(im: str, component: str) -> str:
     return im if component == UNSTATED else f"{im}_{component}"
 
 
+def columns_of(im: str) -> list[str]:
+    """Every column that a table can have of a measure."""
+    return [column_name(im, component) for component in (*COMPONENTS, UNSTATED)]
+
+
 @lru_cache(maxsize=32_768)
 def split_column(column: str) -> tuple[str, str] | None:
     """The measure and component that a column holds, or None for any other column.

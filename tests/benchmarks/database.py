@@ -23,8 +23,10 @@ from husid.names import PEER_PERIODS
 from tests.benchmarks.peers import time_im_calculation
 
 HUSID = str(Path(sys.executable).with_name("husid"))
+RELEASED = os.path.abspath(os.environ.get("HUSID_RELEASED", ".venv-released/bin/husid"))
 BYTES_A_RECORD = 800_000
 PEER_SAMPLE = 200
+_WORKER = "spawn_main|bin/husid"
 
 
 class Run(NamedTuple):
@@ -43,20 +45,20 @@ class Run(NamedTuple):
         return self.stages["ingest"] + self.stages["measure"]
 
 
-def run(source, out, *options):
+def run(source, out, *options, husid=HUSID):
     """Time `husid run`, and watch each process's peak resident memory (on Linux)."""
     os.sync()  # What was written before must not be flushed on this run's time.
     peaks, workers = {}, set()
     with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
-        command = [HUSID, "run", source, "--out", out, *options]
+        command = [husid, "run", source, "--out", out, *options]
         process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.Error, OSError, TypeError):
                 for member in (process, *process.children()):
                     status = Path(f"/proc/{member.pid}/status").read_text()
                     peaks[member.pid] = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024e-9
-                    if "spawn_main" in " ".join(member.cmdline()):
+                    if member is not process and re.search(_WORKER, " ".join(member.cmdline())):
                         workers.add(member.pid)
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.25)

@@ -1,44 +1,52 @@
 """What a user must know of the reference models' residuals: outliers, and a large bias."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from husid.analysis.outliers import LEVELS, Found, affected, worst
-from husid.analysis.residuals import Records, Residuals
-from husid.fitting.effects import split_residuals
+from husid.analysis.residuals import Records, Residuals, split_of
 from husid.names import parse_measure
 from husid.notes import Alert
+from husid.settings.analysis import Partition
 
 _BAD_FACTOR = 1.5
 _MAIN_PERIODS = (0.2, 1.0)
 _MOST_NAMED = 3
+_SPECTRA = ("SA", "FAS", "EAS")
 
 
-def outlier_effects(
-    references: Sequence[Residuals], found: Sequence[Found], records: Records, by_station: bool
-) -> list[dict[str, Any]]:
-    """For each reference, its outlying records and the deviations without them.
+class Bias(NamedTuple):
+    """A reference that is off by a large factor, and by more than chance."""
+
+    model: str
+    im: str
+    bias: float
+    scale: str
+
+
+def split_again(ims: Sequence[str]) -> set[str]:
+    """The measures whose deviations are also given without the outliers.
 
     A second split costs as much as the first, so a spectrum has one at a few periods only.
     """
-    measures = [parse_measure(each.im) for each in references]
-    periods = [each.argument for each in measures if each.family == "SA" and each.argument]
+    measures = {im: parse_measure(im) for im in ims}
+    periods = [m.argument for m in measures.values() if m.family == "SA" and m.argument]
     main = {min(periods, key=lambda t: abs(np.log(t / aim)), default=0) for aim in _MAIN_PERIODS}
-    effects = []
-    for residuals, measure, outliers in zip(references, measures, found, strict=True):
-        keep = ~affected(outliers, records)[residuals.rows]
-        effect: dict[str, Any] = residuals.key | {"n_outlying": np.count_nonzero(~keep)}
-        is_spectral = measure.family in ("SA", "FAS", "EAS")
-        if not keep.all() and keep.any() and (measure.argument in main or not is_spectral):
-            rows = residuals.rows[keep]
-            stations = records.stations[rows] if by_station else None
-            split = split_residuals(residuals.total[keep], records.events[rows], stations)
-            effect |= {"tau_without_outliers": split.tau, "phi_without_outliers": split.phi}
-        effects.append(effect)
-    return effects
+    return {im for im, m in measures.items() if m.argument in main or m.family not in _SPECTRA}
+
+
+def outlier_effect(
+    residuals: Residuals, found: Found, records: Records, partition: Partition
+) -> dict[str, Any]:
+    """A reference's deviations without its outlying records, if it has any."""
+    keep = ~affected(found, records)[residuals.rows]
+    if keep.all() or not keep.any():
+        return {}
+    split = split_of(residuals.total[keep], records, residuals.rows[keep], partition)
+    return {"tau_without_outliers": split.tau, "phi_without_outliers": split.phi}
 
 
 def outlier_note(outliers: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
@@ -63,14 +71,20 @@ def outlier_note(outliers: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
     return [Alert(f"{text} See outliers.parquet; the rule [selection.outliers] excludes them.")]
 
 
-def bias_notes(references: Sequence[Residuals]) -> Iterator[tuple[str, str]]:
-    """By measure, the references that are off by a large factor, and by more than chance."""
-    biased: dict[str, list[Residuals]] = {}
-    for each in references:
-        chance = np.sqrt(each.tau**2 / len(each.events.ids) + each.phi**2 / len(each.rows))
-        large = np.log(_BAD_FACTOR) if each.scale == "ln" else np.mean(each.sigma)
-        if abs(each.bias) > max(large, 3 * chance) and len(each.events.ids) > 2:
-            biased.setdefault(each.model, []).append(each)
+def large_bias(each: Residuals) -> Bias | None:
+    """The bias of some residuals, if it is worth a warning."""
+    chance = np.sqrt(each.tau**2 / len(each.events.ids) + each.phi**2 / len(each.rows))
+    large = np.log(_BAD_FACTOR) if each.scale == "ln" else np.mean(each.sigma)
+    if abs(each.bias) > max(large, 3 * chance) and len(each.events.ids) > 2:
+        return Bias(each.model, each.im, each.bias, each.scale)
+    return None
+
+
+def bias_notes(biases: Iterable[Bias]) -> Iterator[tuple[str, str]]:
+    """By measure, a note for each biased model."""
+    biased: dict[str, list[Bias]] = {}
+    for each in biases:
+        biased.setdefault(each.model, []).append(each)
     for model, found in biased.items():
         most = max(found, key=lambda each: abs(each.bias))
         size = f"a factor of {np.exp(abs(most.bias)):.1f}" if most.scale == "ln" else "over a sigma"

@@ -7,7 +7,6 @@ import pandas as pd
 
 from husid.analysis.residuals import Records, Residuals
 from husid.fitting.effects import split_residuals
-from husid.models.spectral import at_main_periods
 
 GROUPINGS = ("country", "region")
 _FEWEST_RECORDS = 5
@@ -18,8 +17,8 @@ def regional_frame(
     references: Sequence[Residuals], records: Records, places: pd.DataFrame
 ) -> pd.DataFrame:
     """Each place's total residuals, split anew by event. `places` has a row a record."""
-    main, found = at_main_periods(each.im for each in references), []
-    for residuals in (each for each in references if each.im in main):
+    found = []
+    for residuals in references:
         events, here = records.events[residuals.rows], places.iloc[residuals.rows]
         for by in here.columns.intersection(GROUPINGS):
             for name, rows in here.groupby(by).indices.items():

@@ -12,19 +12,17 @@ import pandas as pd
 from husid.analysis import diagnostics
 from husid.analysis.candidates import model_of
 from husid.analysis.ranking import rank_models, with_window
-from husid.analysis.residuals import Records, Residuals, compute_residuals
-from husid.array_types import Floats
+from husid.analysis.residuals import Records, Residuals, compute_residuals, split_of
+from husid.array_types import Codes, Floats
 from husid.fitting.effects import Split
 from husid.fitting.result import Fit
-from husid.models.base import Flags, Model, Prediction, root_mean_square
+from husid.models.base import Flags, Model, Prediction, root_mean_square, to_scale
 from husid.models.forms import fitted_model
 from husid.models.inputs import numbers, taken_as_strike_slip
 from husid.names import UNSTATED
 from husid.settings.analysis import AnalysisSettings
 
 SINGLE_HORIZONTALS = ("h1", "h2")
-# Only small tables need a second pass, and only their splits are small enough to send back for it.
-_MOST_RECORDS_OF_A_KEPT_SPLIT = 1_000
 
 Splits = dict[tuple[str, str, str, str | None], Split]
 """By model, measure, component and tectonic region."""
@@ -41,7 +39,7 @@ class Task(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Several tasks that share one copy of the records, and any splits of an earlier pass."""
+    """Several tasks that share one copy of the records, and any splits that are known."""
 
     tasks: list[Task]
     records: Records
@@ -58,7 +56,6 @@ class Comparison:
     summary: list[dict[str, Any]] = field(default_factory=list)
     frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     notes: list[tuple[str, str]] = field(default_factory=list)
-    splits: Splits = field(default_factory=dict)
 
 
 class _Bound(NamedTuple):
@@ -69,65 +66,115 @@ class _Bound(NamedTuple):
     known: dict[str, Flags]
     inside: Flags
     guessed: Flags
+    unknown: dict[str, Flags]
+
+
+class _Judged(NamedTuple):
+    """A model's prediction of a task, the records that it covers, and those with a residual."""
+
+    bound: _Bound
+    prediction: Prediction
+    covered: Flags
+    rows: Codes
+
+    def key(self, task: Task) -> tuple[str, str, str, str | None]:
+        return self.bound.model.name, task.im, task.component, task.tectonic_region
 
 
 def compare(job: Job) -> Comparison:
     """Residuals, diagnostics and ranking of each task of a job."""
     result, bins = Comparison(), diagnostics.bin_predictors(job.records.scenarios)
-
-    @cache
-    def bind(model: Model) -> _Bound:
-        scenarios = job.records.scenarios
-        known = {name: scenarios[name].notna().to_numpy() for name in model.predictors}
-        inside, guessed = model.in_range(scenarios), taken_as_strike_slip(model, scenarios)
-        return _Bound(model, model.bind(scenarios), known, inside, guessed)
-
-    @cache
-    def named(name: str) -> Model:
-        return model_of(name, job.records.scenarios.columns, job.settings)
-
+    columns: dict[str, list[diagnostics.Columns]] = defaultdict(list)
+    bind = _binder(job)
     for task in job.tasks:
         usable = {}
-        for each in task.models:
-            model = named(each) if isinstance(each, str) else fitted_model(each)
-            if found := _compare_model(bind(model), task, job, bins, result):
-                usable[model] = found
+        for bound in map(bind, task.models):
+            if judged := _judge(bound, task, job, result.notes):
+                _add_residuals(judged, task, job, bins, result, columns)
+                usable[bound.model] = judged
         if others := [model for model in usable if _differs(model.component, task.component)]:
             result.notes.append((task.im, _mismatch(others, task.component)))
-        _rank(usable, {model: bind(model).inside for model in usable}, task, job, result)
+        _rank(usable, task, job, result)
+    for name, parts in columns.items():
+        result.frames[name].append(diagnostics.joined(parts))
     return result
 
 
-def _compare_model(
-    bound: _Bound, task: Task, job: Job, bins: diagnostics.Bins, result: Comparison
-) -> tuple[Prediction, Flags] | None:
-    """Add one model's residuals to the result; give its prediction and the records it covers."""
+def first_splits(job: Job) -> Splits:
+    """For each measure, only the split of its first residuals."""
+    bind, splits, done = _binder(job), {}, set()
+    for task in job.tasks:
+        usable = filter(None, (_judge(bind(each), task, job, []) for each in task.models))
+        if task.im not in done and (judged := next(usable, None)):
+            rows, used = judged.rows, judged.prediction.take(judged.rows)
+            total = to_scale(task.observed[rows], used.scale) - used.mean
+            splits[judged.key(task)] = split_of(total, job.records, rows, job.settings.partition)
+            done.add(task.im)
+    return splits
+
+
+def _binder(job: Job) -> Callable[[str | Fit], _Bound]:
+    scenarios = job.records.scenarios
+
+    @cache
+    def bind(model: Model) -> _Bound:
+        known = {name: scenarios[name].notna().to_numpy() for name in model.predictors}
+        inside, guessed = model.in_range(scenarios), taken_as_strike_slip(model, scenarios)
+        unknown = {
+            name: scenarios[name].isna().to_numpy() if name in scenarios else np.ones_like(inside)
+            for name in model.assumed
+        }
+        return _Bound(model, model.bind(scenarios), known, inside, guessed, unknown)
+
+    @cache
+    def named(name: str) -> Model:
+        return model_of(name, scenarios.columns, job.settings)
+
+    return lambda each: bind(named(each) if isinstance(each, str) else fitted_model(each))
+
+
+def _judge(bound: _Bound, task: Task, job: Job, notes: list[tuple[str, str]]) -> _Judged | None:
+    """What a model says of a task, or None if it can judge no record."""
 
     def note(text: str) -> None:
-        result.notes.append((task.im, text))
+        notes.append((task.im, text))
 
-    model, predict, known, inside, guessed = bound
+    model, known = bound.model, bound.known
     present = np.isfinite(task.observed)
-    if lacking := [name for name in model.predictors if not known[name][present].any()]:
+    if lacking := [name for name in model.predictors if not (known[name] & present).any()]:
         cause = next((name for name in ("mag", "rrup", "vs30") if name in lacking), lacking[0])
         note(f"the models that need {cause} are left out, as no record has it")
         return None
     # Blank predictors run through the equations as NaN, and their rows are dropped below.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        prediction = predict(task.im)
+        prediction = bound.predict(task.im)
     made = np.isfinite(prediction.mean) & (prediction.sigma > 0)
     covered = np.logical_and.reduce([present, made, *known.values()])
     partly = (present & ~covered).any()
     if job.settings.in_range_only:
-        covered &= inside
+        covered &= bound.inside
     rows = np.flatnonzero(covered & (task.observed > 0))
     if not len(rows):
         note(f"{model.name} is left out, as it predicts no record whose value is above zero")
         return None
     if partly:
         note(f"{model.name} has no prediction for some records, which it leaves out")
+    return _Judged(bound, prediction, covered, rows)
 
-    used, key = prediction.take(rows), (model.name, task.im, task.component, task.tectonic_region)
+
+def _add_residuals(
+    judged: _Judged,
+    task: Task,
+    job: Job,
+    bins: diagnostics.Bins,
+    result: Comparison,
+    columns: dict[str, list[diagnostics.Columns]],
+) -> None:
+    def note(text: str) -> None:
+        result.notes.append((task.im, text))
+
+    (model, _, _, inside, guessed, unknown), prediction, covered, rows = judged
+    used = prediction.take(rows)
     residuals, split = compute_residuals(
         model,
         task.im,
@@ -138,10 +185,8 @@ def _compare_model(
         used,
         job.settings.partition,
         job.own_deviations,
-        (job.splits or {}).get(key),
+        (job.splits or {}).get(judged.key(task)),
     )
-    if not job.own_deviations and len(rows) <= _MOST_RECORDS_OF_A_KEPT_SPLIT:
-        result.splits[key] = split
     if not split.converged:
         note(f"the split of the residuals of {model.name} did not converge")
     for text in split.notes:
@@ -149,12 +194,13 @@ def _compare_model(
     if guessed[rows].any():
         note("where a model has no term for an unknown mechanism, it is taken as strike-slip")
     for name, assumption in model.assumed.items():
-        given = job.records.scenarios.get(name)
-        if given is None or given.iloc[rows].isna().any():
+        if unknown[name][rows].any():
             note(f"where {model.name} has no {name}, {assumption}")
     result.residuals.append(residuals)
+    terms = residuals.terms(job.records)
     result.summary.append(
         _summary(residuals, split, job.records)
+        | diagnostics.normality(terms["dW_es"], residuals.events.terms)
         | {
             "model_component": model.component,
             "component_mismatch": _differs(model.component, task.component),
@@ -167,11 +213,10 @@ def _compare_model(
             "model_sigma": root_mean_square(used.sigma),
         }
     )
-    result.frames["trends"].append(diagnostics.trends(residuals, job.records, bins))
-    result.frames["sigma_by_magnitude"].append(
-        diagnostics.sigma_by_magnitude(residuals, used, job.records, bins)
+    columns["trends"].append(diagnostics.trend_columns(residuals, terms, job.records, bins))
+    columns["sigma_by_magnitude"].append(
+        diagnostics.sigma_columns(residuals, terms, used, job.records, bins)
     )
-    return prediction, covered
 
 
 def _differs(predicted: str, observed: str) -> bool:
@@ -206,38 +251,31 @@ def _summary(residuals: Residuals, split: Split, records: Records) -> dict[str, 
         "converged": split.converged,
         "loose": bool(split.loose),
         "loose_tau": "tau" in split.loose,
-        **diagnostics.normality(residuals.terms(records)["dW_es"], residuals.events.terms),
     }
 
 
-def _rank(
-    usable: dict[Model, tuple[Prediction, Flags]],
-    inside: dict[Model, Flags],
-    task: Task,
-    job: Job,
-    result: Comparison,
-) -> None:
+def _rank(usable: dict[Model, _Judged], task: Task, job: Job, result: Comparison) -> None:
     """Rank on the common records, which a model that covers few of them would throw away."""
-    most = max((covered.sum() for _, covered in usable.values()), default=0)
-    for model in [model for model, (_, covered) in usable.items() if 2 * covered.sum() < most]:
+    most = max((each.covered.sum() for each in usable.values()), default=0)
+    for model in [model for model, each in usable.items() if 2 * each.covered.sum() < most]:
         text = f"{model.name} is not ranked, as it covers under half as many records as another"
         result.notes.append((task.im, text))
         del usable[model]
     if len(usable) < 2:
         return
-    common = np.logical_and.reduce([covered for _, covered in usable.values()])
+    common = np.logical_and.reduce([each.covered for each in usable.values()])
     positive = common & (task.observed > 0)
     if not positive.any():
         result.notes.append((task.im, "the models are not ranked, as they share no record"))
         return
-    if any(prediction.p_zero is None for prediction, _ in usable.values()):
+    if any(each.prediction.p_zero is None for each in usable.values()):
         common = positive
 
     def ranked(rows: Flags) -> pd.DataFrame:
         return rank_models(
             task.observed[rows],
             job.records.events[rows],
-            {model.name: prediction.take(rows) for model, (prediction, _) in usable.items()},
+            {model.name: each.prediction.take(rows) for model, each in usable.items()},
             {model.name for model in usable if model.in_sample},
         )
 
@@ -247,7 +285,7 @@ def _rank(
     near &= np.where(np.isnan(rrup), rjb, rrup) <= window.max_distance
     in_window = ranked(near) if (near & positive).any() else None
     ranking = with_window(ranked(common), in_window, window.min_events)
-    shares = {model.name: 1 - inside[model][common].mean() for model in usable}
+    shares = {model.name: 1 - each.bound.inside[common].mean() for model, each in usable.items()}
     ranking["share_out_of_range"] = ranking["model"].map(shares)
     ranking["tectonic_region"] = task.tectonic_region
     result.frames["ranking"].append(ranking.assign(im=task.im, component=task.component))

@@ -1,6 +1,8 @@
 """Correlations between the residuals of all measures, term by term, as a table and as matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,16 +11,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from husid.analysis.covariances import term_covariances
-from husid.analysis.pairs import Grouping, blocks_of
+from husid.analysis.pairs import Block, Grouping, blocks_of
 from husid.analysis.papers_estimator import term_moments
 from husid.analysis.pearson import (
     draw_counts,
     fisher_interval,
     percentile_interval,
 )
-from husid.analysis.residuals import Records, Residuals
+from husid.analysis.residuals import OwnSplit, Records, Residuals
 from husid.analysis.tables import TERMS
 from husid.array_types import Floats
+from husid.parallel import Mapper, serial
 from husid.settings.analysis import AnalysisSettings
 
 _MATRICES = {
@@ -34,6 +37,7 @@ _REPAIRS = {
 }
 _TOLERANCE = 1e-5
 _MOST_STEPS = 500
+_CACHE_LINE = 8
 
 
 class Correlation(NamedTuple):
@@ -58,6 +62,20 @@ def term_matrix(references: Sequence[Residuals], records: Records, term: str) ->
     return np.ascontiguousarray(values.T[: records.n_stations if term == "dS2S_s" else None])
 
 
+class Totals(NamedTuple):
+    """What the correlations need of a measure's reference residuals."""
+
+    rows: NDArray[np.int32]
+    total: Floats
+    by_station: bool
+    own_split: OwnSplit | None
+
+    @classmethod
+    def of(cls, residuals: Residuals) -> "Totals":
+        by_station = residuals.stations is not None
+        return cls(residuals.rows, residuals.total, by_station, residuals.own_split)
+
+
 def correlate(
     references: Sequence[Residuals], records: Records, settings: AnalysisSettings
 ) -> dict[str, Correlation]:
@@ -65,41 +83,62 @@ def correlate(
 
     Each pair is estimated on its common records. All share the same resamplings.
     """
+    return merge_shares([correlate_share(list(map(Totals.of, references)), records, settings)])
+
+
+def merge_shares(shares: Iterable[dict[str, Correlation]]) -> dict[str, Correlation]:
+    """What `correlate` gives, from each share of its work."""
+    terms: dict[str, Correlation] = {}
+    for share in shares:
+        for term, found in share.items():
+            terms[term] = Correlation(*np.fmax(terms.get(term, found), found))
+    return {term: found for term, found in terms.items() if np.isfinite(found.rho).any()}
+
+
+def correlate_share(
+    references: Sequence[Totals],
+    records: Records,
+    settings: AnalysisSettings,
+    share: int = 0,
+    shares: int = 1,
+) -> dict[str, Correlation]:
+    """The matrices, filled in for one of several shares of the pairs."""
     if len(references) < 2:
         return {}
-    totals = np.full((len(references), len(records.events)), np.nan)
-    for row, residuals in zip(totals, references, strict=True):
-        row[residuals.rows] = residuals.total
+    present = np.zeros((len(references), len(records.events)), dtype=bool)
+    for row, each in zip(present, references, strict=True):
+        row[each.rows] = np.isfinite(each.total)
     rng, fewest = np.random.default_rng(settings.seed), settings.min_pairs
     draws = [
         np.vstack([np.ones(size, np.float32), draw_counts(size, settings.bootstrap, rng)])
         for size in (records.events.max() + 1, records.stations.max() + 1)
     ]
-    has_stations = np.array([residuals.stations is not None for residuals in references])
+    has_stations = np.array([each.by_station for each in references])
     terms = {term: _unknown(len(references)) for term in TERMS}
-    for block in blocks_of(np.isfinite(totals)):
+    for block in islice(blocks_of(present), share, None, shares):
         events = Grouping(records.events[block.rows])
         stations = Grouping(records.stations[block.rows])
         counts = dict.fromkeys(TERMS, len(block.rows))
         counts |= {"dB_e": len(events), "dS2S_s": int(np.sum(stations.ids < records.n_stations))}
         moments: dict[str, Floats] = {}
-        values = np.ascontiguousarray(totals[np.ix_(block.columns, block.rows)].T)
+        values = _values(block, references, len(records.events))
+        # What is left of a term that does not vary is rounding.
+        least = 1e-12 * np.einsum("ij,ij->j", values, values) / len(values)
         if len(block.rows) >= fewest:
             drawn = draws[0][:, events.ids].astype(float), draws[1][:, stations.ids].astype(float)
             with np.errstate(divide="ignore", invalid="ignore"):
                 if settings.estimator == "terms":
-                    moments = term_moments(
-                        block, values, references, events, stations, *drawn, fewest
-                    )
+                    own = [(each.rows, each.own_split) for each in references]
+                    moments = term_moments(block, values, own, events, stations, *drawn, fewest)
                 else:
                     moments = term_covariances(block, values, events, stations, *drawn, fewest)
+        del values
         i, j = block.columns[block.first], block.columns[block.second]
         for term, found in terms.items():
             found.n[i, j] = found.n[j, i] = counts[term]
             if term not in moments:
                 continue
-            # What is left of a term that does not vary is rounding.
-            rho = block.correlation(moments[term], 1e-12 * np.mean(values**2, axis=0))
+            rho = block.correlation(moments[term], least)
             if term in ("dS2S_s", "dWS_es"):
                 rho[:, ~(has_stations[i] & has_stations[j])] = np.nan
             found.rho[i, j] = found.rho[j, i] = rho[0]
@@ -110,7 +149,19 @@ def correlate(
                     matrix[i, j] = matrix[j, i] = end
     for term, found in terms.items():
         np.fill_diagonal(found.n, [_count(term, each, records) for each in references])
-    return {term: found for term, found in terms.items() if np.isfinite(found.rho).any()}
+    return terms
+
+
+def _values(block: Block, references: Sequence[Totals], n_records: int) -> Floats:
+    """The block's residuals, a row a record."""
+    common = np.zeros(n_records, dtype=bool)
+    common[block.rows] = True
+    values = np.empty((len(block.rows), len(block.columns)))
+    for first in range(0, len(block.columns), _CACHE_LINE):
+        some = [references[column] for column in block.columns[first : first + _CACHE_LINE]]
+        taken = [each.total[common.take(each.rows)] for each in some]
+        values[:, first : first + _CACHE_LINE] = np.array(taken).T
+    return values
 
 
 def _unknown(size: int) -> Correlation:
@@ -118,10 +169,12 @@ def _unknown(size: int) -> Correlation:
     return Correlation(rho, np.zeros_like(rho), low, high)
 
 
-def _count(term: str, residuals: Residuals, records: Records) -> int:
+def _count(term: str, residuals: Totals, records: Records) -> int:
     if term == "dS2S_s":
         return records.count_stations(residuals.rows)
-    return len(residuals.events.ids if term == "dB_e" else residuals.rows)
+    if term == "dB_e":
+        return int(np.count_nonzero(np.bincount(records.events[residuals.rows])))
+    return len(residuals.rows)
 
 
 def combine(
@@ -147,14 +200,15 @@ def correlation_table(ims: Sequence[str], term: str, found: Correlation) -> pd.D
 
 
 def correlation_matrices(
-    ims: Sequence[str], terms: dict[str, Correlation], floor: float
+    ims: Sequence[str], terms: dict[str, Correlation], floor: float, mapper: Mapper = serial
 ) -> xr.Dataset:
     """The raw and repaired matrices of each term, with the size of the repair."""
     present = [term for term in TERMS if term in terms]
     shape = (len(present), len(ims), len(ims))
     raw = np.array([terms[term].rho for term in present]).reshape(shape)
     raw[:, np.arange(len(ims)), np.arange(len(ims))] = 1
-    repaired = np.array([repair(matrix, floor) for matrix in raw]).reshape(shape)
+    mended = mapper(partial(repair, floor=floor), list(raw), "Repairing matrices")
+    repaired = np.array(list(mended)).reshape(shape)
     change = np.nan_to_num(np.abs(repaired - raw))
     values = {
         "raw": raw,

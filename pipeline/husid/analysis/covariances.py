@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtrit
 
-from husid.analysis.pairs import Block, Grouping
+from husid.analysis.pairs import Block, Grouping, runs_of
 from husid.array_types import Floats
 from husid.fitting.result import Z95
 
@@ -36,7 +36,7 @@ def term_covariances(
 ) -> dict[str, Floats]:
     """The moments of each term that the records can tell, from how often each unit is drawn.
 
-    The first row of draws has each unit once, and gives the estimate.
+    The first row of draws has each unit once, and gives the estimate. `values` are overwritten.
     """
     within_freedom = len(values) - len(events)
     if not within_freedom:  # No event has two records, and all scatter is called within-event.
@@ -49,25 +49,31 @@ def term_covariances(
     groupings = [events, stations] if crossed else [events]
 
     # Each grouping's probes have a sign a level, and the last have a sign a record.
-    rng, width = np.random.default_rng(0), values.shape[1]
-    probes = [rng.choice([-1.0, 1.0], (len(by), _PROBES))[by.codes] for by in groupings]
-    probes.append(rng.choice([-1.0, 1.0], (len(values), _PROBES)))
-    *terms, rest = _split(np.hstack([values - values.mean(axis=0), *probes]), *groupings)
+    rng = np.random.default_rng(0)
+    probes = np.empty((len(values), len(groupings) + 1, _PROBES))
+    for index, by in enumerate(groupings):
+        probes[:, index] = rng.choice([-1.0, 1.0], (len(by), _PROBES))[by.codes]
+    probes[:, -1] = rng.choice([-1.0, 1.0], (len(values), _PROBES))
+    values -= values.mean(axis=0)
+    links = sparse.csr_array((np.ones(len(values)), (events.codes, stations.codes)))
+    *terms, rest = _split(values, links, *groupings)
+    *probed, rest_probed = _split(probes.reshape(len(values), -1), links, *groupings)
 
     def expected(part: Floats) -> Floats:
-        return np.asarray(np.square(part[:, width:]).reshape(len(part), -1, _PROBES).mean(axis=2))
+        signs = part.reshape(len(part), -1, _PROBES)
+        return np.asarray(np.einsum("ijk,ijk->ij", signs, signs) / _PROBES)
 
     sums, slopes = [], []
-    for term, draws in zip(terms, (event_draws, station_draws), strict=False):
-        sizes = expected(term)
+    for term, probe, draws in zip(terms, probed, (event_draws, station_draws), strict=False):
+        sizes = expected(probe)
         weights = _widened(draws, sizes.sum(axis=1))
-        sums.append(block.moment(weights, term[:, :width]))
+        sums.append(block.moment(weights, term))
         slopes.append(weights @ sizes)
-    sizes = events.sums(expected(rest))
+    sizes = events.sums(expected(rest_probed))
     # The rest of a station's records cancel across events, so events show too little of its spread.
     hidden = spare.sum() / (spare @ (1 - 1 / stations.counts)[stations.codes]) if crossed else 1.0
     weights = _widened(event_draws, sizes[:, -1], hidden)
-    sums.append(block.moment(weights, np.ascontiguousarray(rest[:, :width]), events))
+    sums.append(block.moment(weights, rest, events))
     slopes.append(weights @ sizes)
 
     between, *within = _solve(np.stack(slopes, axis=1), np.stack(sums, axis=1))
@@ -89,24 +95,31 @@ def _solve(slopes: Floats, sums: Floats) -> Floats:
     return moments
 
 
-def _split(values: Floats, events: Grouping, stations: Grouping | None = None) -> list[Floats]:
-    """Shrunken event and station terms, and what is left once their whole means are taken out."""
+def _split(
+    values: Floats, links: sparse.csr_array, events: Grouping, stations: Grouping | None = None
+) -> list[Floats]:
+    """Shrunken event and station terms, and `values` once their whole means are taken out."""
     by_event = events.sums(values)
     if stations is None:
-        rest = values - (by_event / events.counts[:, None])[events.codes]
-        return [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0], rest]
-    links = sparse.csr_array((np.ones(len(values)), (events.codes, stations.codes)))
+        _take_out(values, by_event / events.counts[:, None], events)
+        return [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0], values]
     by_station = stations.sums(values)
     site = np.zeros_like(by_station)
-    for _ in range(_SWEEPS):
-        between, mean = _shrunken(by_event - links @ site, events.counts, _SHRINK_EVENTS)
+    for sweep in range(_SWEEPS):
+        of_events = by_event - links @ site if sweep else by_event
+        between, mean = _shrunken(of_events, events.counts, _SHRINK_EVENTS)
         left = by_station - links.T @ (between + mean)
         site, _ = _shrunken(left, stations.counts, _SHRINK_STATIONS)
     station_means = left / stations.counts[:, None]
     event_means = (by_event - links @ station_means) / events.counts[:, None]
-    rest = values - event_means[events.codes]
-    rest -= station_means[stations.codes]
-    return [between, site, rest]
+    _take_out(values, event_means, events)
+    _take_out(values, station_means, stations)
+    return [between, site, values]
+
+
+def _take_out(values: Floats, means: Floats, by: Grouping) -> None:
+    for rows in runs_of(values):
+        values[rows] -= means.take(by.codes[rows], axis=0)
 
 
 def _shrunken(sums: Floats, counts: Floats, shrink: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """What shows whether a model suits the data: binned trends, deviations and normality."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ _TRENDS = {
 _FEWEST_FOR_NORMALITY = 20
 
 Bins = dict[str, tuple[Floats, Codes]]
+Columns = dict[str, Any]
+"""Rows of a table. A frame for each set of residuals would cost more than its numbers."""
 
 
 def bin_predictors(scenarios: pd.DataFrame) -> Bins:
@@ -43,24 +46,57 @@ def first_of_each(codes: Codes) -> Codes:
 
 def trends(residuals: Residuals, records: Records, bins: Bins) -> pd.DataFrame:
     """The mean of each term in bins of the predictors that it should not depend on."""
-    rows, parts = residuals.rows, []
-    levels = {"dB_e": records.events, "dS2S_s": records.stations}
-    for term, values in residuals.terms(records).items():
-        once = first_of_each(levels[term][rows]) if term in levels else slice(None)
-        clusters = [] if term in levels else [records.events[rows], records.stations[rows]]
+    return joined([trend_columns(residuals, residuals.terms(records), records, bins)])
+
+
+def joined(parts: Sequence[Columns]) -> pd.DataFrame:
+    """One table of them all. A single value stands for a whole column of its part."""
+    sizes = [len(part["centre"]) for part in parts]
+    columns = {}
+    for name in parts[0]:
+        values = [part[name] for part in parts]
+        if isinstance(values[0], str):
+            columns[name] = pd.array(values, "str").repeat(sizes)
+        else:
+            columns[name] = np.concatenate(values)
+    return pd.DataFrame(columns)
+
+
+def trend_columns(
+    residuals: Residuals, terms: dict[str, Floats], records: Records, bins: Bins
+) -> Columns:
+    """The rows of `trends`, from the residuals' `terms`."""
+    rows, parts = residuals.rows.astype(np.intp), []
+    events, stations = records.events[rows], records.stations[rows]
+    binned = {name: (x[rows], codes[rows]) for name, (x, codes) in bins.items()}
+    levels = {"dB_e": events, "dS2S_s": stations}
+    for term, values in terms.items():
+        once = first_of_each(levels[term]) if term in levels else slice(None)
+        clusters = [] if term in levels else [events, stations]
         for predictor in _TRENDS[term]:
-            (x, codes), at = bins[predictor], rows[once]
-            part = _trend(values[once], x[at], codes[at], _EDGES[predictor], clusters)
+            x, codes = binned[predictor]
+            part = _trend(values[once], x[once], codes[once], _EDGES[predictor], clusters)
             size = len(part["n"])
             parts.append({"term": [term] * size, "predictor": [predictor] * size, **part})
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return pd.DataFrame(residuals.key | columns)
+    return residuals.key | columns
 
 
 def sigma_by_magnitude(
     residuals: Residuals, prediction: Prediction, records: Records, bins: Bins
 ) -> pd.DataFrame:
-    """Tau and phi by magnitude.
+    """Tau and phi by magnitude."""
+    return joined([sigma_columns(residuals, residuals.terms(records), prediction, records, bins)])
+
+
+def sigma_columns(
+    residuals: Residuals,
+    terms: dict[str, Floats],
+    prediction: Prediction,
+    records: Records,
+    bins: Bins,
+) -> Columns:
+    """The rows of `sigma_by_magnitude`, from the residuals' `terms`.
 
     Event terms are shrunk towards zero, so their conditional variance is added back. Over all
     magnitudes that gives the maximum-likelihood values of a split by event.
@@ -68,10 +104,10 @@ def sigma_by_magnitude(
     edges, events = _EDGES["mag"], records.events[residuals.rows]
     mag, codes = bins["mag"]
     mag, codes = mag[residuals.rows], codes[residuals.rows]
-    terms, first = residuals.terms(records), first_of_each(events)
+    first = first_of_each(events)
     unsure = by_record(residuals.events, residuals.events.se**2, events)
     # An event's records share its bin, even where their magnitudes disagree.
-    codes = codes[first][np.searchsorted(residuals.events.ids, events)]
+    codes = by_record(residuals.events, codes[first].astype(float), events).astype(np.intp)
     used, n_events = _occupied(codes[first], edges)
 
     def pooled(variance: Floats | None, where: Codes | slice = slice(None)) -> Floats:
@@ -88,12 +124,12 @@ def sigma_by_magnitude(
         "centre": _means(mag[first], codes[first], used),
         "n_records": _occupied(codes, edges)[1],
         "n_events": n_events,
-        "tau": tau if separates_events(residuals) else np.nan,
+        "tau": tau if separates_events(residuals) else pooled(None),
         "phi": phi,
         "sigma": np.hypot(tau, phi),
         **{f"model_{name}": pooled(None if x is None else x**2) for name, x in own.items()},
     }
-    return pd.DataFrame(residuals.key | columns)
+    return residuals.key | columns
 
 
 def separates_events(residuals: Residuals) -> bool:

@@ -8,40 +8,68 @@ import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
 from husid.analysis.residuals import Records, Residuals
-from husid.analysis.tables import conform
+from husid.analysis.tables import conform, decoded
 from husid.array_types import Codes, Floats
 from husid.fitting.effects import Levels
 from husid.models.base import from_scale, to_scale
 from husid.models.correlations import CORRELATIONS, published_correlation
 from husid.names import interval_of
 
+_NUMBERS = ("observed", "median", "total", "bias", "dB_e", "dW_es", "dS2S_s", "dWS_es", "sigma")
+
 
 def residual_frame(
     residuals: Residuals, records: Records, labels: pd.DataFrame, observed: Floats
 ) -> pd.DataFrame:
     """A row a record."""
-    mean = to_scale(observed, residuals.scale) - residuals.total
+    return conform("residuals", [residual_rows([(residuals, observed)], records, labels)])
+
+
+def residual_rows(
+    sets: Sequence[tuple[Residuals, Floats]], records: Records, labels: pd.DataFrame
+) -> pd.DataFrame:
+    """The same for several sets with their observed values. Their names are categorical."""
+    sizes = [len(observed) for _, observed in sets]
+    numbers = np.empty((len(_NUMBERS), sum(sizes)))
+    parts = np.split(numbers, np.cumsum(sizes[:-1], dtype=int), axis=1)
+    for (residuals, observed), part in zip(sets, parts, strict=True):
+        mean = to_scale(observed, residuals.scale) - residuals.total
+        values = {
+            "observed": observed,
+            "median": from_scale(mean, residuals.scale),
+            "total": residuals.total,
+            "bias": residuals.bias,
+            **residuals.terms(records),
+            "sigma": residuals.sigma,
+        }
+        for row, name in zip(part, _NUMBERS, strict=True):
+            row[:] = values.get(name, np.nan)
     columns = {
-        **_taken(labels, residuals.rows),
-        **_repeated([residuals.key | {"scale": residuals.scale}], [len(observed)]),
-        "observed": observed,
-        "median": from_scale(mean, residuals.scale),
-        "total": residuals.total,
-        "bias": residuals.bias,
-        **residuals.terms(records),
-        "sigma": residuals.sigma,
+        **_taken(labels, np.concatenate([each.rows for each, _ in sets], dtype=np.intp)),
+        **_repeated([each.key | {"scale": each.scale} for each, _ in sets], sizes),
+        **dict(zip(_NUMBERS, numbers, strict=True)),
     }
-    return conform("residuals", [pd.DataFrame(columns, copy=False)])
+    return pd.DataFrame(columns, copy=False)
 
 
 def event_frame(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
     """A row an event, model and measure."""
+    return decoded(event_rows(found, records, labels))
+
+
+def event_rows(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
+    """The same, with categorical names."""
     sets = [(residuals, residuals.events) for residuals in found]
     return _level_frame(sets, records.events, labels[["event_id", "mag", "ztor"]], "dB_e")
 
 
 def site_frame(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
     """A row a station, model and measure."""
+    return decoded(site_rows(found, records, labels))
+
+
+def site_rows(found: Sequence[Residuals], records: Records, labels: pd.DataFrame) -> pd.DataFrame:
+    """The same, with categorical names."""
     sets = [(residuals, residuals.stations) for residuals in found if residuals.stations]
     return _level_frame(sets, records.stations, labels[["station_id", "vs30"]], "dS2S_s")
 
@@ -80,6 +108,9 @@ def _taken(labels: pd.DataFrame, rows: Any) -> dict[str, Any]:
 
 
 def _repeated(texts: Sequence[dict[str, str]], lengths: Sequence[int]) -> dict[str, Any]:
-    """Runs of text, copied within Arrow: from Python strings, each row is converted anew."""
+    """Runs of text, as codes."""
     index = np.repeat(np.arange(len(texts)), lengths)
-    return {name: pd.array([row[name] for row in texts], "str").take(index) for name in texts[0]}
+    coded = {
+        name: pd.Categorical(pd.array([row[name] for row in texts], "str")) for name in texts[0]
+    }
+    return {name: column.take(index) for name, column in coded.items()}

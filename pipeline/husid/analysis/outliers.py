@@ -5,7 +5,7 @@ neighbours' terms. So the terms here ignore records that lie far out, each recor
 made without it, an event or station by its median, and all scales are median absolute deviations.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -124,16 +124,27 @@ def affected(found: Found, records: Records, levels: Collection[str] = LEVELS) -
     return hit
 
 
-def outlier_frames(
+def outlier_frame(
     references: Sequence[Residuals], found: Sequence[Found], labels: pd.DataFrame
-) -> Iterator[pd.DataFrame]:
+) -> pd.DataFrame:
     """The rows of the table. An event or a station has only its own id."""
-    for residuals, by_level in zip(references, found, strict=True):
-        for level, (rows, z) in by_level.items():
-            if len(rows):
-                ids = [f"{name}_id" for name in LEVELS if level in (name, "record")]
-                frame = labels[ids].iloc[rows]
-                yield frame.assign(level=level, im=residuals.im, model=residuals.model, z=z)
+    runs = [
+        (level, residuals.im, residuals.model, *outliers)
+        for residuals, by_level in zip(references, found, strict=True)
+        for level, outliers in by_level.items()
+    ]
+    if not runs:
+        return pd.DataFrame()
+    *names, rows, z = zip(*runs, strict=True)
+    sizes, at = list(map(len, rows)), np.concatenate(rows)
+    level, im, model = (pd.array(list(texts), "str").repeat(sizes) for texts in names)
+    ids = {
+        f"{name}_id": labels[f"{name}_id"].array.take(
+            np.where(level.isin([name, "record"]), at, -1), allow_fill=True
+        )
+        for name in LEVELS
+    }
+    return pd.DataFrame(ids | {"level": level, "im": im, "model": model, "z": np.concatenate(z)})
 
 
 def worst(table: pd.DataFrame) -> pd.DataFrame:

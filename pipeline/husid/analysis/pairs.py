@@ -18,6 +18,8 @@ from scipy import sparse
 
 from husid.array_types import Codes, Floats, Mask
 
+_CACHED_VALUES = 2**19
+
 
 class Grouping:
     """The events or the stations of some records. `ids` are their numbers among all records'."""
@@ -37,6 +39,21 @@ class Grouping:
         data = np.ones(size) if weights is None else weights
         adder = sparse.csc_array((data, self.codes, np.arange(size + 1)), (len(self), size))
         return np.asarray(adder @ values)
+
+    def squares(self, values: Floats) -> Floats:
+        """The sums of their squares, with no copy of all the values."""
+        total = np.zeros((len(self), values.shape[1]))
+        for rows in runs_of(values):
+            codes = self.codes[rows]
+            layout = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
+            total += sparse.csc_array(layout, (len(self), len(codes))) @ np.square(values[rows])
+        return total
+
+
+def runs_of(values: Floats) -> Iterator[slice]:
+    """The rows of a matrix, in runs that fit the processor's cache."""
+    step = max(1, _CACHED_VALUES // values.shape[1])
+    return (slice(first, first + step) for first in range(0, len(values), step))
 
 
 @dataclass(frozen=True)
@@ -59,7 +76,7 @@ class Block:
 
     def moment(self, weights: Floats, values: Floats, by: Grouping | None = None) -> Floats:
         """The weighted sums of products. `weights` has a column a row of `values`, or a level."""
-        parts = [weights @ (values**2 if by is None else by.sums(values**2))]
+        parts = [weights @ (values**2 if by is None else by.squares(values))]
         for one, others in self._runs:
             if by is None:
                 parts.append(weights @ (values[:, others] * values[:, [one]]))

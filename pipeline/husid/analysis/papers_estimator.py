@@ -7,9 +7,10 @@ that have an `own_split` are split by their model's own covariance instead.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from husid.analysis.pairs import Block, Grouping
-from husid.analysis.residuals import Residuals
+from husid.analysis.residuals import OwnSplit
 from husid.array_types import Floats
 
 # Of tau^2 over phi^2. A step moves a correlation by far less than its third decimal.
@@ -19,18 +20,22 @@ _RATIOS = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 600)])
 def term_moments(
     block: Block,
     values: Floats,
-    references: Sequence[Residuals],
+    own_splits: Sequence[tuple[NDArray[np.int32], OwnSplit | None]],
     events: Grouping,
     stations: Grouping,
     event_draws: Floats,
     station_draws: Floats,
     fewest: int,
 ) -> dict[str, Floats]:
-    """The moments of the terms. The first row of draws has each unit once."""
+    """The moments of the terms. The first row of draws has each unit once.
+
+    `own_splits` has, for every measure, its records and any split by its model's covariance.
+    """
     terms, bias, tau2, phi2 = _by_likelihood(values, events)
     for index, column in enumerate(block.columns):
-        if (own := references[column].own_split) is not None:
-            at = np.searchsorted(references[column].rows, block.rows)
+        rows, own = own_splits[column]
+        if own is not None:
+            at = np.searchsorted(rows, block.rows)
             variance = np.bincount(events.codes, own.tau2[at]) / events.counts
             terms[:, index], bias[index] = _by_weights(
                 values[:, index], events, own.weights[at], variance

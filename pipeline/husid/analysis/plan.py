@@ -1,23 +1,24 @@
 """Which measures are analysed, on which component, and against which models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from husid.analysis.candidates import Candidate, Scope, scope_of
 from husid.analysis.comparison import SINGLE_HORIZONTALS, Task
-from husid.array_types import Codes, Floats
+from husid.array_types import Codes, Floats, Mask
 from husid.components import choose_component, measures_in
 from husid.errors import FitError
 from husid.fitting.result import Fit
-from husid.models.base import Model
 from husid.models.inputs import beyond_usable_period, numbers
 from husid.models.spectral import at_main_periods
 from husid.names import (
     COMPONENTS,
     column_name,
+    columns_of,
     interval_of,
     parse_measure,
     sort_measures,
@@ -29,6 +30,25 @@ from husid.settings.fit import HORIZONTALS
 from husid.settings.measures import MeasureSettings
 
 MODEL_DAMPING = 0.05
+LIMITS = ("lowest_usable_freq", "highest_usable_freq", "lowpass")
+"""The columns that `tasks_of` reads besides a measure's own."""
+
+
+class Request(NamedTuple):
+    """A measure's models by tectonic region, the reference's first, and notes on that choice.
+
+    It follows from the metadata alone. `stated` has the component of each model that is named.
+    """
+
+    im: str
+    candidates: dict[str | None, list[Candidate]]
+    stated: dict[str, str]
+    notes: list[str]
+
+    @property
+    def columns(self) -> list[str]:
+        """The measure's columns, of which a table may have any."""
+        return columns_of(self.im)
 
 
 @dataclass
@@ -36,13 +56,17 @@ class Plan:
     """The tasks, and notes on single measures.
 
     A measure's first task has its reference component, and lists the models by preference.
-    `regions` has the tectonic region of each measure's reference.
     """
 
     tasks: list[Task] = field(default_factory=list)
     notes: list[tuple[str, str]] = field(default_factory=list)
-    regions: dict[str, str | None] = field(default_factory=dict)
-    scope: Scope | None = None
+
+
+def interval_sources(ims: Sequence[str]) -> list[str]:
+    """The columns that `with_intervals` looks at."""
+    intervals = {im: ends for im in ims if (ends := interval_of(im))}
+    names = [*intervals, *(f"HUSID({end})" for ends in intervals.values() for end in ends)]
+    return [column for name in names for column in columns_of(name)]
 
 
 def with_intervals(table: pd.DataFrame, ims: Sequence[str]) -> pd.DataFrame:
@@ -74,29 +98,63 @@ def make_plan(
     spectra: MeasureSettings,
 ) -> Plan:
     """The work on these rows of the table."""
-    described = [name for name in table if not split_column(str(name))]
-    scope = scope_of(table[described].iloc[rows], fits, settings)
-    plan, present = Plan(scope=scope), measures_in(table)
-    wanted = [im for im in present if {im, parse_measure(im).family} & set(settings.ims)]
+    described = table[[name for name in table if not split_column(str(name))]]
+    scope, present = scope_of(described.iloc[rows], fits, settings), measures_in(table)
+    plan = Plan(notes=absence_notes(present, settings))
+    for request in requests_of(described, present, fits, scope, spectra):
+        tasks, notes = tasks_of(request, table, rows, scope.groups, settings)
+        plan.tasks += tasks
+        plan.notes += [(request.im, note) for note in notes]
+    return plan
+
+
+def absence_notes(present: Sequence[str], settings: AnalysisSettings) -> list[tuple[str, str]]:
+    """A note for each measure that the user asks for in vain."""
     usual = AnalysisSettings().ims
     asked = [im for im in settings.ims if im not in usual and try_measure(im)]
-    plan.notes += [(im, "no record has it") for im in asked if im not in present]
-    absolute = spectra.absolute_acceleration or "absolute" in set(table.get("provider_sa", ()))
-    spectra = spectra.model_copy(update={"absolute_acceleration": absolute})
+    return [(im, "no record has it") for im in asked if im not in present]
+
+
+def requests_of(
+    table: pd.DataFrame,
+    present: Sequence[str],
+    fits: Sequence[Fit],
+    scope: Scope,
+    spectra: MeasureSettings,
+) -> list[Request]:
+    """One for each measure to be analysed. The table need not hold the measures."""
+    wanted = [im for im in present if {im, parse_measure(im).family} & set(scope.settings.ims)]
+    absolute = "provider_sa" in table and (table["provider_sa"] == "absolute").any()
+    if absolute:
+        spectra = spectra.model_copy(update={"absolute_acceleration": True})
     ims = sort_measures([*wanted, *(fit.im for fit in fits)])
-    main = at_main_periods(ims)
+    main, requests = at_main_periods(ims), []
+    stated = {name: model.component for name, model in scope.models.items()}
     for im in ims:
-        own = [fit for fit in fits if fit.im == im]
         notes: list[str] = []
-        for region, candidates in _candidates(im, own, scope, spectra, notes, im in main).items():
-            plan.regions.setdefault(im, region)
-            for component, models in _by_component(table, im, candidates, scope, notes).items():
-                observed = _observed(table, rows, im, component, settings, notes)
-                observed[~scope.groups[region]] = np.nan
-                if np.isfinite(observed).any():
-                    plan.tasks.append(Task(im, component, observed, tuple(models), region))
-        plan.notes += [(im, note) for note in notes]
-    return plan
+        own = [fit for fit in fits if fit.im == im]
+        candidates = _candidates(im, own, scope, spectra, notes, im in main)
+        requests.append(Request(im, candidates, stated, notes))
+    return requests
+
+
+def tasks_of(
+    request: Request,
+    table: pd.DataFrame,
+    rows: Codes,
+    groups: Mapping[str | None, Mask],
+    settings: AnalysisSettings,
+) -> tuple[list[Task], list[str]]:
+    """A request's work on these rows of a table that holds its measure, and all of its notes."""
+    im, tasks, notes = request.im, [], list(request.notes)
+    for region, candidates in request.candidates.items():
+        by_component = _by_component(table, im, candidates, request.stated, settings, notes)
+        for component, models in by_component.items():
+            observed = _observed(table, rows, im, component, settings, notes)
+            observed[~groups[region]] = np.nan
+            if np.isfinite(observed).any():
+                tasks.append(Task(im, component, observed, tuple(models), region))
+    return tasks, notes
 
 
 def _candidates(
@@ -121,7 +179,8 @@ def _by_component(
     table: pd.DataFrame,
     im: str,
     candidates: list[Candidate],
-    scope: Scope,
+    stated: Mapping[str, str],
+    settings: AnalysisSettings,
     notes: list[str],
 ) -> dict[str, list[str | Fit]]:
     """A fit keeps its own component. Published models take the reference's, to compare."""
@@ -145,13 +204,13 @@ def _by_component(
     if isinstance(candidates[0], Fit):
         shared = components(candidates[0].component, insist=True)
     else:
-        wanted = scope.settings.component or _stated(scope.models[candidates[0]])
-        shared = components(wanted, scope.settings.insist)
+        wanted = settings.component or _nearest(stated[candidates[0]])
+        shared = components(wanted, settings.insist)
     tasks: dict[str, list[str | Fit]] = {}
     for model in candidates:
         if isinstance(model, Fit):
             own = components(model.component, insist=True)
-        elif (scope.models[model].component == "v") == (shared == ("v",)):
+        elif (stated[model] == "v") == (shared == ("v",)):
             own = shared
         else:
             own = components("v", insist=True) if shared != ("v",) else ()
@@ -162,10 +221,10 @@ def _by_component(
     return tasks
 
 
-def _stated(model: Model) -> str:
-    if model.component not in COMPONENTS:  # None is stated, or one that Husid does not compute.
+def _nearest(component: str) -> str:
+    if component not in COMPONENTS:  # None is stated, or one that Husid does not compute.
         return "rotd50"
-    return HORIZONTALS if model.component in SINGLE_HORIZONTALS else model.component
+    return HORIZONTALS if component in SINGLE_HORIZONTALS else component
 
 
 def _observed(

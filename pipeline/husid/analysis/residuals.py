@@ -1,7 +1,7 @@
 """The residuals of one model and measure, split into their terms."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -85,6 +85,12 @@ def by_record(levels: Levels, values: Floats, codes: Codes) -> Floats:
     return lookup[codes]
 
 
+def split_of(total: Floats, records: Records, rows: NDArray[Any], partition: Partition) -> Split:
+    """The split of these records' residuals by maximum likelihood."""
+    stations = records.stations[rows] if partition in ("auto", "crossed") else None
+    return split_residuals(total, records.events[rows], stations)
+
+
 def compute_residuals(
     model: Model,
     im: str,
@@ -102,8 +108,7 @@ def compute_residuals(
     The residuals have the terms of that split, unless the model's own deviations are to decide.
     """
     total = to_scale(observed, prediction.scale) - prediction.mean
-    stations = records.stations[rows] if partition in ("auto", "crossed") else None
-    split = split or split_residuals(total, records.events[rows], stations)
+    split = split or split_of(total, records, rows, partition)
     residuals = Residuals(
         model.name,
         im,
@@ -137,7 +142,9 @@ def _by_own_deviations(
     rows, precision = residuals.rows, prediction.phi**-2
     _, first, events = np.unique(records.events[rows], return_index=True, return_inverse=True)
     variance = np.bincount(events, prediction.tau**2) / residuals.events.counts
-    table = records.scenarios.iloc[rows].assign(event_id=events, station_id=records.stations[rows])
+    table = records.scenarios
+    if type(model).event_terms is not Model.event_terms:  # Only a spatial model reads it.
+        table = table.iloc[rows].assign(event_id=events, station_id=records.stations[rows])
 
     def event_terms(total: Floats) -> Floats:
         if (spatial := model.event_terms(residuals.im, table, total)) is not None:

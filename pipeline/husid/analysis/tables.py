@@ -332,6 +332,13 @@ _SPECS = (
 SPECS = {spec.name: spec for spec in _SPECS}
 
 
+def decoded(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame with text in place of any categorical column."""
+    coded = (frame[name] for name, dtype in frame.dtypes.items() if dtype == "category")
+    texts = {c.name: c.cat.categories.array.take(c.array.codes, allow_fill=True) for c in coded}
+    return frame.assign(**texts) if texts else frame
+
+
 def conform(name: str, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """The frames as one table with the columns and types of its specification.
 
@@ -339,7 +346,7 @@ def conform(name: str, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     ['im', 'period', 'rho', 'rmse']
     """
     dtypes = SPECS[name].dtypes
-    filled = [frame for frame in frames if len(frame)]
+    filled = [decoded(frame) for frame in frames if len(frame)]
     table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
     table = table.reindex(columns=list(dtypes))
     found = table.dtypes.to_dict()

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from husid.analysis.residuals import Records
 from husid.array_types import Codes, Floats
@@ -20,12 +22,12 @@ _NUGGETS = np.arange(0, 0.9, 0.01)
 
 
 def semivariograms(
-    ims: Sequence[str], within: Floats, records: Records, bin_km: float, max_km: float
+    ims: Sequence[str], within: NDArray[Any], records: Records, bin_km: float, max_km: float
 ) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     """Each measure's semivariogram, and the table of ranges. `within` has a column a measure."""
     n_bins = int(np.ceil(max_km / bin_km))
     counts, distances, squares = np.zeros((3, n_bins, len(ims)))
-    standard = within.astype(np.float32)
+    standard = within.astype(np.float32, order="C")
     for column in standard.T:
         column /= np.nanstd(column, dtype=float) or np.nan
     for index, first, second, distance in _pairs(records, bin_km, max_km):

@@ -1,45 +1,58 @@
 """The analysis stage: residuals, ranking and correlations of the selected records."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from husid.analysis.alerts import bias_notes, outlier_effects, outlier_note
-from husid.analysis.by_region import GROUPINGS, regional_frame
-from husid.analysis.candidates import model_of
-from husid.analysis.comparison import Comparison, Job, Splits, Task, compare
+from husid.analysis.alerts import bias_notes, outlier_note, split_again
+from husid.analysis.by_region import GROUPINGS
+from husid.analysis.candidates import Scope, model_of, scope_of
 from husid.analysis.correlations import (
-    correlate,
+    Correlation,
     correlation_matrices,
     correlation_table,
-    term_matrix,
+    merge_shares,
 )
-from husid.analysis.frames import event_frame, published_frame, residual_frame, site_frame
-from husid.analysis.outliers import find_outliers, outlier_frames, worst
+from husid.analysis.frames import published_frame
+from husid.analysis.outliers import worst
 from husid.analysis.piecewise import correlation_models
-from husid.analysis.plan import Plan, make_plan, with_intervals
-from husid.analysis.residuals import Records, Residuals
+from husid.analysis.plan import (
+    LIMITS,
+    Request,
+    absence_notes,
+    interval_sources,
+    requests_of,
+    with_intervals,
+)
+from husid.analysis.remarks import gather, shortfalls, unpredicted
+from husid.analysis.residuals import Records
 from husid.analysis.tables import PREDICTORS, SPECS, conform
-from husid.analysis.variograms import semivariograms
 from husid.array_types import Codes
+from husid.build import residual_tasks as tasks
+from husid.build.batches import evenly
+from husid.build.residual_tasks import IN_PARTS, Basis, Findings, Kept, Labels, Share, Shared
 from husid.columns import METADATA, estimated_flag
+from husid.components import measures_in
 from husid.fitting.effects import level_codes
 from husid.fitting.result import Fit
 from husid.models.forms import self_contained
 from husid.models.hazardlib import PREFIX as HAZARDLIB
-from husid.models.inputs import mechanisms, numbers
+from husid.models.inputs import mechanisms
 from husid.models.registry import get_model, is_brought, published_model
-from husid.names import column_name, parse_measure, sort_measures
-from husid.notes import Alert, reworded
-from husid.parallel import Mapper, serial
+from husid.models.spectral import at_main_periods
+from husid.names import parse_measure, split_column
+from husid.parallel import Mapper, call, serial
 from husid.settings.analysis import AnalysisSettings
 from husid.settings.measures import MeasureSettings
 from husid.settings.selection import OutlierRule
+from husid.store.measure_columns import MeasureColumns
+from husid.store.workspace import Workspace
 
 METHOD_VERSION = 3
 
@@ -48,35 +61,47 @@ _STEADIED = (
     "These records are too few to fix tau, so event terms rest on each model's own tau and "
     "phi, as in Du & Wang (2017). residual_summary has the data's."
 )
-_BASIC = ("mag", "rrup", "vs30")
 _MOST_LOOSE = 0.1
-_MOST_JOBS = 8
-# Work is counted in records; a split of however few costs about as much as 5,000 more.
-_WORK_OF_A_SPLIT = 5_000
-_LEAST_WORK_OF_A_JOB = 150_000
+_MOST_RECORDS_OF_A_SMALL_TABLE = 1_000
+_USUAL_JOBS = 8
+# Work is counted in residuals; a split of however few costs about as much as 2,000 more.
+_WORK_OF_A_SPLIT = 2_000
+_LEAST_WORK_OF_A_JOB = 100_000
+_MOST_WORK_OF_A_JOB = 2_000_000
+"""What bounds a worker's memory."""
+_WORK_OF_CORRELATING, _MOST_CORRELATING = 1_000_000, 4
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """The tables of `tables.SPECS`, the matrices, and the model and component behind them."""
+    """The tables of `tables.SPECS`, the matrices, and the model and component behind them.
+
+    After an analysis in a workspace, those of `IN_PARTS` are only in `parts`.
+    """
 
     tables: dict[str, pd.DataFrame]
     matrices: xr.Dataset
     references: dict[str, dict[str, str]]
     notes: list[str]
-    _table: pd.DataFrame
-    _rows: Codes
-    _records: Records
-    _residuals: list[Residuals]
+    parts: list[Kept]
     choices: dict[str, Any] = field(default_factory=dict)
 
     def residual_frames(self) -> Iterator[pd.DataFrame]:
         """The residuals table, a model and measure at a time: whole, it can outgrow memory."""
-        labels = _labels(self._table, self._rows)
-        for residuals in self._residuals:
-            values = numbers(self._table, column_name(residuals.im, residuals.component))
-            observed = values[self._rows[residuals.rows]]
-            yield residual_frame(residuals, self._records, labels, observed)
+        for part in self.parts:
+            for name, frame in part.frames(["residuals"], most_rows=0):
+                yield conform(name, [frame])
+
+
+class _Setup(NamedTuple):
+    """What follows from the metadata alone."""
+
+    scope: Scope
+    shared: Shared
+    labels: pd.DataFrame
+    measures: MeasureColumns
+    requests: list[Request]
+    notes: list[str]
 
 
 def check_settings(settings: AnalysisSettings) -> None:
@@ -95,74 +120,72 @@ def analyse(
     mapper: Mapper = serial,
     *,
     spectra: MeasureSettings | None = None,
+    measures: MeasureColumns | None = None,
+    workspace: Workspace | None = None,
 ) -> Analysis:
     """Analyse the table's records against its fits and the published models.
 
     `spectra` says how the table's SA was computed; by default, as the published models define it.
+    Given the records' `measures` and a `workspace`, this process holds no measure or residual.
     """
     check_settings(settings)
-    fits = [self_contained(fit) for fit in fits]
-    table = with_intervals(table, settings.ims)
-    rows, notes = _analysed_rows(table)
-    plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
-    records = _records(table, rows, plan.tasks, settings)
-    found, steadied = _compare_all(plan.tasks, records, settings, mapper)
-    references, scope = _references(found, plan), plan.scope
-    assert scope
-    notes += scope.notes
-    loose = [(each.im, _LOOSE) for each in references if each.loose]
-    notes += _gather([*plan.notes, *found.notes, *loose, *bias_notes(references)])
-    notes += [_STEADIED] * steadied
-    del plan
+    setup = _set_up(table, fits, settings, spectra, measures, workspace)
+    found, loose = _compare_all(setup, mapper)
+    steadied = loose and settings.partition == "auto"
+    kept = [each.kept for each in found]
+    references = {each.key["im"]: each for part in kept for each in part.references}
+    ims = list(references)
+    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for name, parts in (item for each in found for item in each.frames.items()):
+        frames[name] += parts
+    terms, effects = _across_measures(kept, loose, len(setup.labels), frames, mapper)
+    matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor, mapper)
 
-    labels, frames = _labels(table, rows), found.frames
-    chosen = [residuals.key for residuals in references]
-    summary = pd.DataFrame(found.summary)
-    summary["reference"] = [residuals.key in chosen for residuals in found.residuals]
-    outliers = [find_outliers(each, records, settings.outlier_z) for each in references]
-    frames["outliers"] = list(outlier_frames(references, outliers, labels))
-    if references:
-        by_station = settings.partition in ("auto", "crossed")
-        effects = pd.DataFrame(outlier_effects(references, outliers, records, by_station))
-        summary = summary.merge(effects, "left", on=list(chosen[0]))
-    frames["residual_summary"] = [summary]
-    frames["event_terms"] = [event_frame(found.residuals, records, labels)]
-    frames["site_terms"] = [site_frame(found.residuals, records, labels)]
-    places = table.filter(GROUPINGS).iloc[rows]
-    frames["regional_summary"] = [regional_frame(references, records, places)]
-
-    ims = [residuals.im for residuals in references]
-    terms = correlate(references, records, settings)
+    summary = [row for each in found for row in each.summary]
+    for row in summary:
+        chosen = references.get(row["im"])
+        row["reference"] = bool(chosen and chosen.key.items() <= row.items())
+        if chosen and row["reference"]:
+            row |= {"n_outlying": chosen.n_outlying, **effects.get(row["im"], {})}
+    frames["residual_summary"] = [pd.DataFrame(summary)]
     frames["correlations"] = [correlation_table(ims, *term) for term in terms.items()]
     frames["published_correlations"] = [published_frame(ims)]
     if "total" in terms:
         frames["correlation_model"] = correlation_models(ims, terms["total"].rho, settings.knots)
-    if references:
-        within = term_matrix(references, records, "dW_es")
-        frames["semivariograms"], ranges = semivariograms(
-            ims, within, records, settings.variogram_bin_km, settings.variogram_max_km
-        )
-        frames["spatial_ranges"] = [ranges]
-        if ranges.empty:
-            notes.append("There are no semivariograms: they need the places of nearby stations.")
-    matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor)
-    tables = {
-        name: conform(name, frames[name])
-        for name in SPECS
-        if name not in ("residuals", "montecarlo")
-    }
+    apart = {"montecarlo", *(IN_PARTS if workspace else ["residuals"])}
+    if not workspace:
+        for name, frame in (item for part in kept for item in part.frames(IN_PARTS[1:])):
+            frames[name].append(frame)
+    tables = {name: conform(name, frames[name]) for name in SPECS if name not in apart}
+
+    by_measure = [
+        *absence_notes(measures_in(setup.measures.names), settings),
+        *(note for each in found for note in each.planning_notes),
+        *(note for each in found for note in each.notes),
+        *((im, _LOOSE) for im, each in references.items() if each.loose),
+        *bias_notes(each.bias for each in references.values() if each.bias),
+    ]
+    notes = [*setup.notes, *gather(by_measure), *[_STEADIED] * steadied]
+    if references and tables["spatial_ranges"].empty:
+        notes.append("There are no semivariograms: they need the places of nearby stations.")
     notes += outlier_note(tables["outliers"], tables["residual_summary"])
-    notes += _unpredicted(found, len(rows), labels)
-    notes += _shortfalls(len(references), matrices, settings)
-    named = {each.im: {"model": each.model, "component": each.component} for each in references}
-    fitted = {fit.name for fit in fits}
+    judged = np.zeros(len(setup.labels), dtype=bool)
+    notes += unpredicted(np.any([judged, *(each.judged for each in found)], axis=0), setup.labels)
+    notes += shortfalls(len(references), matrices, settings)
+
+    named = {
+        im: {n: each.key[n] for n in ("model", "component")} for im, each in references.items()
+    }
+    fitted, scope = {fit.name for fit in fits}, setup.scope
     choices = {
         **scope.summary,
-        "reasons": {r.im: scope.reason(r.im, r.model, r.model in fitted) for r in references},
+        "reasons": {
+            im: scope.reason(im, r["model"], r["model"] in fitted) for im, r in named.items()
+        },
         "estimator": settings.estimator,
         "partition": "model" if steadied else settings.partition.replace("auto", "crossed"),
     }
-    return Analysis(tables, matrices, named, notes, table, rows, records, found.residuals, choices)
+    return Analysis(tables, matrices, named, notes, kept, choices)
 
 
 def outlying(
@@ -173,20 +196,21 @@ def outlying(
     mapper: Mapper = serial,
     *,
     spectra: MeasureSettings | None = None,
+    measures: MeasureColumns | None = None,
+    workspace: Workspace | None = None,
 ) -> pd.Series:
     """By record id, why the rule excludes a record: its farthest finding against the references."""
-    fits = [self_contained(fit) for fit in fits]
-    table = with_intervals(table, settings.ims)
-    rows, _ = _analysed_rows(table)
-    plan = make_plan(table, rows, fits, settings, spectra or MeasureSettings())
-    tasks = [task for task in plan.tasks if task.tectonic_region == plan.regions[task.im]]
-    if rule.ims:
-        tasks = [task for task in tasks if {task.im, parse_measure(task.im).family} & {*rule.ims}]
-    records, labels = _records(table, rows, tasks, settings), _labels(table, rows)
-    by_event = settings.model_copy(update={"partition": "event"})  # Only the totals are read.
-    references = _references(_compare_all(tasks, records, by_event, mapper)[0], plan)
-    found = [find_outliers(each, records, rule.z) for each in references]
-    listed = worst(conform("outliers", outlier_frames(references, found, labels)))
+    # Only the totals are read.
+    by_event = settings.model_copy(update={"partition": "event", "outlier_z": rule.z})
+    setup = _set_up(table, fits, by_event, spectra, measures, workspace)
+    requests = [
+        each._replace(candidates=dict([*each.candidates.items()][:1]))
+        for each in setup.requests
+        if not rule.ims or {each.im, parse_measure(each.im).family} & {*rule.ims}
+    ]
+    found, _ = _compare_all(setup._replace(requests=requests), mapper)
+    listed = worst(conform("outliers", [each.frames["outliers"][0] for each in found]))
+    labels = setup.labels
     reasons = pd.Series(None, labels.index, "str")
     for level in rule.levels:
         of_level = listed[listed["level"] == level].itertuples()
@@ -195,32 +219,108 @@ def outlying(
     return reasons.set_axis(labels["record_id"]).dropna()
 
 
-def _compare_all(
-    tasks: Sequence[Task], records: Records, settings: AnalysisSettings, mapper: Mapper
-) -> tuple[Comparison, bool]:
-    """All the residuals, and whether "auto" had to fall back on the models' own deviations.
+def _set_up(
+    table: pd.DataFrame,
+    fits: Sequence[Fit],
+    settings: AnalysisSettings,
+    spectra: MeasureSettings | None,
+    measures: MeasureColumns | None,
+    workspace: Workspace | None,
+) -> _Setup:
+    fits, workspace = [self_contained(fit) for fit in fits], workspace or Workspace()
+    measures = MeasureColumns.of(table) if measures is None else measures
+    times = measures.read(interval_sources(settings.ims))
+    measures = measures.adding(with_intervals(times, settings.ims).drop(columns=times.columns))
+    table = table[[name for name in table if not split_column(str(name))]].reset_index(drop=True)
 
-    Terms would jump between periods whose splits differ by chance, so it is all of the measures
-    that fall back, or none.
+    rows, notes = _analysed_rows(table)
+    scope = scope_of(table.iloc[rows], fits, settings)
+    present = measures_in(measures.names)
+    requests = requests_of(table, present, fits, scope, spectra or MeasureSettings())
+    labels = _labels(table, rows)
+    records = _records(table, measures, rows, labels, requests, settings)
+    basis = Basis(rows, table.filter(LIMITS), records, scope.groups)
+    coded = labels.astype({name: "category" for name in labels if labels[name].dtype == "str"})
+    named = Labels(coded, table.filter(GROUPINGS).iloc[rows])
+    shared = Shared(workspace.put(basis), workspace.put(named), settings, workspace)
+    return _Setup(scope, shared, labels, measures, requests, notes + scope.notes)
+
+
+def _compare_all(setup: _Setup, mapper: Mapper) -> tuple[list[Findings], bool]:
+    """Each share's findings, and whether the records hardly fix tau.
+
+    "auto" then falls back on the models' own deviations. Terms would jump between periods whose
+    splits differ by chance, so it is all of the measures that fall back, or none.
     """
+    shared, shares = setup.shared, _share_out(setup)
+    partition = shared.settings.partition
 
-    def run(own_deviations: bool, splits: Splits | None = None) -> Comparison:
-        jobs = [
-            Job(share, records, settings, own_deviations, splits) for share in _share_out(tasks)
-        ]
-        return _merge(mapper(compare, jobs, "Residuals"))
+    def run(own_deviations: bool) -> list[Findings]:
+        work = partial(tasks.compare_share, shared, own_deviations)
+        return list(mapper(work, shares, "Residuals"))
 
-    found = run(settings.partition == "model")
+    def are_many(flags: Iterable[bool]) -> bool:
+        listed = list(flags)
+        return sum(listed) > _MOST_LOOSE * len(listed)
+
+    # A small table is likely to fall back, so that is settled before anything else is done.
+    if partition == "auto" and len(setup.labels) <= _MOST_RECORDS_OF_A_SMALL_TABLE:
+        splits = list(mapper(partial(tasks.split_share, shared), shares, "Splitting"))
+        shares = [each._replace(splits=known) for each, known in zip(shares, splits, strict=True)]
+        loose = are_many("tau" in split.loose for known in splits for split in known.values())
+        return run(loose), loose
+    found = run(partition == "model")
     first: dict[str, bool] = {}
-    for row in found.summary:
+    for row in (row for each in found for row in each.summary):
         first.setdefault(row["im"], row["loose_tau"])
-    if sum(first.values()) > _MOST_LOOSE * len(first):
-        return (run(True, found.splits), True) if settings.partition == "auto" else (found, False)
-    # The records fix tau, so a pair's common records can give their own.
-    for index, each in enumerate(found.residuals):
-        if each.own_split and not each.own_split.spatial:
-            found.residuals[index] = replace(each, own_split=None)
-    return found, False
+    loose = are_many(first.values())
+    return (run(True) if loose and partition == "auto" else found), loose
+
+
+def _share_out(setup: _Setup) -> list[Share]:
+    """Runs of measures of about equal work."""
+    sets = [sum(map(len, each.candidates.values())) for each in setup.requests]
+    work = [count * (len(setup.labels) + _WORK_OF_A_SPLIT) for count in sets]
+    size = min(max(sum(work) / _USUAL_JOBS, _LEAST_WORK_OF_A_JOB), _MOST_WORK_OF_A_JOB)
+    return [
+        Share(run, setup.measures.lightened(name for each in run for name in each.columns))
+        for run in evenly(setup.requests, work, size)
+    ]
+
+
+def _across_measures(
+    kept: list[Kept],
+    loose: bool,
+    n_records: int,
+    frames: dict[str, list[pd.DataFrame]],
+    mapper: Mapper,
+) -> tuple[dict[str, Correlation], dict[str, dict[str, Any]]]:
+    """The correlations and the effects of outliers. Semivariograms and regions go in `frames`."""
+    kept = [part for part in kept if part.references]
+    ims = [[each.key["im"] for each in part.references] for part in kept]
+    every = [im for some in ims for im in some]
+    if not every:
+        return {}, {}
+    count = min(1 + n_records * len(every) // _WORK_OF_CORRELATING, _MOST_CORRELATING)
+    pairs = [partial(tasks.correlate_kept, kept, loose, index, count) for index in range(count)]
+    runs = evenly(kept, list(map(len, ims)), len(every) / count)
+    spatial = [partial(tasks.variograms_of, run) for run in runs]
+    again, main = split_again(every), at_main_periods(every)
+    further = [
+        partial(tasks.split_further, part, again, main)
+        for part, some in zip(kept, ims, strict=True)
+        if (again | main).intersection(some)
+    ]
+    jobs: list[Callable[[], Any]] = [*pairs, *spatial, *further]
+    results = list(mapper(call, jobs, "Correlations"))
+    for curves, ranges in results[count : count + len(spatial)]:
+        frames["semivariograms"] += curves
+        frames["spatial_ranges"].append(ranges)
+    effects: dict[str, dict[str, Any]] = {}
+    for found, regional in results[count + len(spatial) :]:
+        effects |= found
+        frames["regional_summary"].append(regional)
+    return merge_shares(results[:count]), effects
 
 
 def _analysed_rows(table: pd.DataFrame) -> tuple[Codes, list[str]]:
@@ -239,113 +339,25 @@ def _labels(table: pd.DataFrame, rows: Codes) -> pd.DataFrame:
 
 
 def _records(
-    table: pd.DataFrame, rows: Codes, tasks: Sequence[Task], settings: AnalysisSettings
+    table: pd.DataFrame,
+    measures: MeasureColumns,
+    rows: Codes,
+    labels: pd.DataFrame,
+    requests: Sequence[Request],
+    settings: AnalysisSettings,
 ) -> Records:
-    """Only the columns that the models and diagnostics read, as every job carries them."""
+    """Only the columns that the models and diagnostics read, as every job loads them."""
     needed = {"sta_lat", "sta_lon", *PREDICTORS}
     optional = {"rake"}
-    used = {getattr(each, "name", each): each for task in tasks for each in task.models}
+    listed = (each for request in requests for some in request.candidates.values() for each in some)
+    used = {getattr(each, "name", each): each for each in listed}
     for model in (model_of(each, table.columns, settings) for each in used.values()):
         needed.update(model.predictors)
         optional.update(model.optional, model.ranges)
     optional.update([estimated_flag(name) for name in needed | optional])
+    table = pd.concat([table, measures.read(sorted(needed | optional))], axis=1)
     columns = sorted(needed | optional.intersection(table.columns))
-    labels = _labels(table, rows)
     stations, station_ids = level_codes(labels["station_id"])
     scenarios = table.reindex(columns=columns).iloc[rows].reset_index(drop=True)
     scenarios["mechanism"] = mechanisms(scenarios)
     return Records(scenarios, level_codes(labels["event_id"])[0], stations, len(station_ids))
-
-
-def _share_out(tasks: Sequence[Task]) -> list[list[Task]]:
-    """Runs of tasks of about equal work."""
-    records = np.array([np.isfinite(task.observed).sum() for task in tasks])
-    work = (records + _WORK_OF_A_SPLIT) * [len(task.models) for task in tasks]
-    size = max(work.sum() / _MOST_JOBS, _LEAST_WORK_OF_A_JOB)
-    shares = defaultdict(list)
-    for task, before in zip(tasks, work.cumsum() - work, strict=True):
-        shares[before // size].append(task)
-    return list(shares.values())
-
-
-def _merge(parts: Iterable[Comparison]) -> Comparison:
-    whole = Comparison()
-    for part in parts:
-        whole.residuals += part.residuals
-        whole.summary += part.summary
-        whole.notes += part.notes
-        whole.splits |= part.splits
-        for name, frames in part.frames.items():
-            whole.frames[name] += frames
-    return whole
-
-
-def _references(found: Comparison, plan: Plan) -> list[Residuals]:
-    """Each measure's first residuals: its most preferred model that the data can serve.
-
-    Another tectonic region's never stand in, as they share no record with the rest.
-    """
-    first: dict[str, Residuals] = {}
-    for each, row in zip(found.residuals, found.summary, strict=True):
-        if row["tectonic_region"] == plan.regions[each.im]:
-            first.setdefault(each.im, each)
-    return list(first.values())
-
-
-def _gather(notes: Iterable[tuple[str, str]]) -> list[str]:
-    """One sentence for each note, after the measures that it is about."""
-    ims = defaultdict(list)
-    for im, text in notes:
-        ims[text].append(im)
-    return [
-        reworded(text, f"{_listed(ims[text])}: {text}{'.' * (text[-1] != '?')}") for text in ims
-    ]
-
-
-def _listed(ims: Iterable[str]) -> str:
-    ordered = sort_measures(ims)
-    spectral = [im for im in ordered if parse_measure(im).family == "SA"]
-    if len(spectral) > 3:
-        low, high = (parse_measure(spectral[end]).argument for end in (0, -1))
-        ordered[-len(spectral) :] = [f"SA at {len(spectral)} periods from {low:g} to {high:g} s"]
-    return ", ".join(ordered)
-
-
-def _unpredicted(found: Comparison, count: int, labels: pd.DataFrame) -> list[str]:
-    """The commonest gap in the predictors, where most records have no residual at all."""
-    judged = np.zeros(count, dtype=bool)
-    for each in found.residuals:
-        judged[each.rows] = True
-    gaps = labels.loc[~judged, list(_BASIC)].isna().sum()
-    if 2 * gaps.max() <= count:
-        return []
-    name = gaps.idxmax()
-    key = {"mag": "event_id", "rrup": "record_id", "vs30": "station_id"}[name]
-    text = (
-        f"{gaps.max():,} of {count:,} selected records have no {name}, so no model predicts them. "
-        f"Add a table of {key} and {name} to the sources."
-    )
-    return [Alert(text)]
-
-
-def _shortfalls(n_measures: int, matrices: xr.Dataset, settings: AnalysisSettings) -> list[str]:
-    """What the data were too few for."""
-    if not n_measures:
-        text = "There are no residuals: no record has a measure and the predictors of its models."
-        return [Alert(text)]
-    need = f"{settings.min_pairs} records, events or stations in common"
-    if not matrices.sizes["term"]:
-        return [Alert(f"There are no correlations: they need two measures with {need}.")]
-    gaps = {term: n for term, n in matrices["n_missing"].to_series().items() if n}
-    notes: list[str] = []
-    if "total" not in matrices["term"]:
-        text = f"There are no total correlations: they need {settings.min_pairs} events."
-        notes.append(Alert(text))
-    if gaps:
-        counts = ", ".join(f"{n:,} in {term}" for term, n in gaps.items())
-        text = (
-            f"Some pairs of measures ({counts}) have no correlation, as they lack {need} or a "
-            "term does not vary; their entries in the repaired matrices are only fillers."
-        )
-        notes.append(Alert(text) if "total" in gaps else text)
-    return notes

@@ -1,6 +1,7 @@
 """Cutting work into tasks of about equal size."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -27,3 +28,15 @@ def batches(items: Sequence[T], sizes: Sequence[int], most: float) -> list[list[
         cut[-1].append(item)
         filled += size
     return cut
+
+
+def evenly(items: Sequence[T], sizes: Sequence[int], size: float) -> list[list[T]]:
+    """Consecutive items, in batches of about `size` whose errors do not add up.
+
+    >>> evenly("abcde", [60, 60, 60, 60, 60], size=100)
+    [['a', 'b'], ['c', 'd'], ['e']]
+    """
+    cut: dict[float, list[T]] = {}
+    for item, before in zip(items, accumulate(sizes, initial=0), strict=False):
+        cut.setdefault(before // size, []).append(item)
+    return list(cut.values())

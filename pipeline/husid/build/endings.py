@@ -3,6 +3,7 @@
 A table that is cut inside its last number still reads, and gives 13 for 130.5.
 """
 
+import hashlib
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 from husid.credentials import scrub
 from husid.errors import HusidError
 from husid.formats.reading import SourceFile
-from husid.ingest.files import FileEntry, load_bytes
+from husid.ingest.files import FileEntry, open_file
 from husid.store.keys import sha256
 from husid.store.release import Release
 from husid.store.retry import retrying
@@ -37,12 +38,12 @@ def table_endings(
             endings.append(before)
             continue
         try:
-            data = retrying(partial(load_bytes, entries[file.path]))
+            head, tail, digest = retrying(partial(_ends, entries[file.path]))
         except (OSError, HusidError):
             continue
-        if data.startswith(_BINARY) or sha256(data) != file.sha256:
+        if head.startswith(_BINARY) or digest != file.sha256:
             continue
-        tail = data[-_TAIL_BYTES:].replace(b"\0", b"").rstrip(b"\x1a \t")
+        tail = tail.replace(b"\0", b"").rstrip(b"\x1a \t")
         ended = tail.endswith((b"\n", b"\r"))
         last_row = sha256(b"".join(tail.rstrip().splitlines()[-1:]))[:16]
         if before:
@@ -52,6 +53,17 @@ def table_endings(
         ending = {"ended": ended, "last_row": last_row, "cut": cut and not ended}
         endings.append({"path": file.path, "sha256": file.sha256, **ending})
     return endings
+
+
+def _ends(entry: FileEntry) -> tuple[bytes, bytes, str]:
+    """A file's first and last bytes, and its hash."""
+    with open_file(entry) as stream:
+        head = tail = stream.read(_TAIL_BYTES)
+        hashed = hashlib.sha256(head)
+        while data := stream.read(_TAIL_BYTES):
+            hashed.update(data)
+            tail = (tail + data)[-_TAIL_BYTES:]
+    return head, tail, hashed.hexdigest()
 
 
 def _has_shrunk(file: SourceFile, parent: Release) -> bool:

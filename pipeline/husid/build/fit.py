@@ -3,21 +3,27 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from husid.array_types import Codes
 from husid.components import measures_in
 from husid.errors import FitError, UsageError
 from husid.fitting.result import Fit
-from husid.models.fit import check_settings, fit_name, make_job, run_job
-from husid.models.form import Form, Job
+from husid.models.fit import check_settings, columns_read, fit_name, make_job, run_job
+from husid.models.form import Form
 from husid.models.forms import get_form
 from husid.models.regions import CRUSTAL, tectonic_groups
 from husid.models.user_form import split_reference
-from husid.names import FAMILIES, parse_measure
+from husid.names import FAMILIES, columns_of, parse_measure, split_column
 from husid.notes import Alert, reworded
 from husid.parallel import Mapper, serial
 from husid.settings.fit import FitSettings, ModelSettings
+from husid.store.measure_columns import MeasureColumns
+from husid.store.workspace import Stored, Workspace
 
 
 @dataclass(frozen=True)
@@ -45,54 +51,77 @@ def check_models(settings: FitSettings) -> list[Form]:
     return forms
 
 
+class _Task(NamedTuple):
+    """A fit to make, and the measures of its tectonic region's `rows`."""
+
+    name: str
+    form: Form
+    im: str
+    model: ModelSettings
+    region: str | None
+    rows: Codes | slice
+    measures: MeasureColumns
+
+    @property
+    def columns(self) -> list[str]:
+        return [*columns_read(self.form, self.im, self.model), *columns_of(self.im)]
+
+
 def fit_models(
-    table: pd.DataFrame, settings: FitSettings, mapper: Mapper = serial, *, pooled: bool = False
+    table: pd.DataFrame,
+    settings: FitSettings,
+    mapper: Mapper = serial,
+    *,
+    pooled: bool = False,
+    measures: MeasureColumns | None = None,
+    workspace: Workspace | None = None,
 ) -> Fitted:
     """Fit each model to each of its measures. One that the data cannot support is skipped.
 
     Unless they are `pooled`, each tectonic region has fits of its own, and but for the crustal
-    ones their names end in it.
+    ones their names end in it. `measures` and `workspace` are as for `analyse`.
     """
-    jobs, regions, skipped = [], [], []
+    measures = MeasureColumns.of(table) if measures is None else measures
+    tasks, skipped = [], []
     uses: Counter[str] = Counter()
-    present, forms = measures_in(table), check_models(settings)
-    for region, records in _by_tectonic_region(table, pooled):
+    present, forms = measures_in(measures.names), check_models(settings)
+    for region, rows in _by_tectonic_region(table, pooled):
         for form, model in zip(forms, settings.models, strict=True):
             for im in _measures(form, model, present):
                 name = fit_name(form, im, model) + f"_{region}" * (region not in (None, CRUSTAL))
                 uses[name.casefold()] += 1
                 if (use := uses[name.casefold()]) > 1:
                     name = f"{name}_{use}"
-                try:
-                    if not len(table):
-                        raise FitError("no record is selected")
-                    if im not in present:
-                        raise FitError(f"no record has {im}")
-                    jobs.append(make_job(name, form, im, model, records))
-                    regions.append(region)
-                except FitError as error:
-                    skipped.append((name, str(error)))
+                task = _Task(name, form, im, model, region, rows, measures)
+                if not len(table):
+                    skipped.append((name, "no record is selected"))
+                elif im not in present:
+                    skipped.append((name, f"no record has {im}"))
+                else:
+                    tasks.append(task._replace(measures=measures.lightened(task.columns).at(rows)))
 
+    read = {name for task in tasks for name in task.columns if not split_column(name)}
+    described = (workspace or Workspace()).put(table[[name for name in table if name in read]])
     fits = []
-    results = mapper(_fit_or_reason, jobs, "Fitting")
-    for job, region, result in zip(jobs, regions, results, strict=True):
+    results = mapper(partial(_fit_or_reason, described), tasks, "Fitting")
+    for task, result in zip(tasks, results, strict=True):
         if isinstance(result, str):
-            skipped.append((job.name, result))
+            skipped.append((task.name, result))
             continue
-        if region:
-            result.details["tectonic_region"] = region
+        if task.region:
+            result.details["tectonic_region"] = task.region
         fits.append(result)
     return Fitted(fits, skipped, _gather_notes(fits))
 
 
 def _by_tectonic_region(
     table: pd.DataFrame, pooled: bool
-) -> Iterator[tuple[str | None, pd.DataFrame]]:
+) -> Iterator[tuple[str | None, Codes | slice]]:
     groups = {} if pooled else tectonic_groups(table)
     if all(rows.all() for rows in groups.values()):
-        yield next(iter(groups), None), table
+        yield next(iter(groups), None), slice(None)
     else:
-        yield from ((name, table[rows].reset_index(drop=True)) for name, rows in groups.items())
+        yield from ((name, np.flatnonzero(rows)) for name, rows in groups.items())
 
 
 def _measures(form: Form, model: ModelSettings, present: list[str]) -> list[str]:
@@ -104,9 +133,11 @@ def _measures(form: Form, model: ModelSettings, present: list[str]) -> list[str]
     return list(dict.fromkeys(ims))
 
 
-def _fit_or_reason(job: Job) -> Fit | str:
+def _fit_or_reason(described: Stored[pd.DataFrame], task: _Task) -> Fit | str:
+    metadata = described.load().iloc[task.rows].reset_index(drop=True)
+    table = pd.concat([metadata, task.measures.read(task.columns)], axis=1)
     try:
-        fit = run_job(job)
+        fit = run_job(make_job(task.name, task.form, task.im, task.model, table))
     except FitError as error:
         return str(error)
     return fit if fit.converged else "the fit did not converge; `husid fit` shows where it stopped"

@@ -1,19 +1,26 @@
 """What a build must pass before it may become the latest release."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import pandas as pd
 from pydantic import ValidationError
 
+from husid.array_types import Codes, Mask
 from husid.build import provenance
+from husid.build.group import Provided
 from husid.build.shifts import FEWEST, find_shifts, is_watched
 from husid.build.unchanged import deciding
 from husid.errors import HusidError
 from husid.ingest.catalogue import Catalogue
 from husid.names import split_column
+from husid.parallel import Mapper
 from husid.selection.ledger import Selection
 from husid.settings.root import Settings
+from husid.store.measure_columns import MeasureColumns
 from husid.store.release import Release
 
 _ESSENTIAL = ["mag", "vs30"]
@@ -26,8 +33,13 @@ class LossError(HusidError):
     """A build that has lost too much, or shifted too far, to be published unasked."""
 
 
-def check_records(catalogue: Catalogue, parent: Release | None, settings: Settings) -> None:
-    """Refuse a build with no records, or one that has lost many of the parent's."""
+def check_records(
+    catalogue: Catalogue, parent: Release | None, settings: Settings, given: Mask | None = None
+) -> None:
+    """Refuse a build with no records, or one that has lost many of the parent's.
+
+    `given` are the records with a provider's measure, if the table does not show that.
+    """
     if settings.run.allow_loss:
         return
     if catalogue.table.empty:
@@ -44,7 +56,9 @@ def check_records(catalogue: Catalogue, parent: Release | None, settings: Settin
     lost |= {record_id for record_id, name in held if (record_id, name) not in now}
     after = catalogue.table.set_index("record_id").reindex(columns=_ESSENTIAL).reindex(before.index)
     lost |= set(before.index[(before[_ESSENTIAL].notna() & after.isna()).any(axis=1)])
-    lost |= set(before.index[before["measures_source"] == "provider"]) - _measurable(catalogue)
+    given = Provided.of(catalogue.table).given if given is None else given
+    measurable = {*catalogue.table["record_id"][given].tolist(), *(each[0] for each in now)}
+    lost |= set(before.index[before["measures_source"] == "provider"].tolist()) - measurable
     if len(lost) > settings.run.max_loss * len(before):
         raise LossError(
             f"{len(lost):,} of the {len(before):,} records of {parent.version} are gone, or have "
@@ -55,17 +69,18 @@ def check_records(catalogue: Catalogue, parent: Release | None, settings: Settin
 
 
 def check_values(
-    table: pd.DataFrame, inputs: pd.DataFrame, parent: Release | None, settings: Settings
+    table: pd.DataFrame,
+    measures: MeasureColumns,
+    inputs: pd.DataFrame,
+    parent: Release | None,
+    settings: Settings,
+    mapper: Mapper,
 ) -> None:
     """Refuse a build in which a measure or predictor of the parent's records shifts wholesale."""
     if parent is None or settings.run.allow_loss:
         return
     if provenance.inputs_hash(inputs) == parent.manifest["inputs"]["sha256"]:
         return  # The files are the same, so the user's settings or an upgrade moved the values.
-    columns = filter(is_watched, parent.parquet("flatfile").schema_arrow.names)
-    before = parent.table("flatfile", ["record_id", *columns]).set_index("record_id")
-    rows = pd.Index(table["record_id"]).get_indexer(before.index)
-    after = table[[name for name in table if name in before or name.endswith("_estimated")]]
     # Another damping, mapping or method moves values too, but not as far as another unit.
     explained = bool(
         _changed_sections(parent, settings) & {"read", "flatfiles", "measures"}
@@ -73,14 +88,37 @@ def check_values(
         parent.manifest["methods"].get(stage) != provenance.METHODS[stage]
         for stage in ("read", "process", "measure")
     )
-    same = before[rows >= 0], after.iloc[rows[rows >= 0]]
-    if shifts := list(find_shifts(*same, settings.run.max_loss, gross_only=explained)):
+    watched = list(filter(is_watched, parent.parquet("flatfile").schema_arrow.names))
+    rows = pd.Index(table["record_id"]).get_indexer(
+        parent.table("flatfile", ["record_id"]).iloc[:, 0]
+    )
+    work = partial(_shifts, parent, rows, settings.run.max_loss, explained)
+    groups = parent.column_groups("flatfile", [name for name in watched if split_column(name)])
+    jobs = [(names, measures.lightened(names)) for names in groups]
+    of_measures = mapper(work, jobs, "Comparing with the last release")
+    described = [name for name in watched if not split_column(name)]
+    if shifts := [*work((described, table)), *chain.from_iterable(of_measures)]:
         lines = [f"  {shift}" for shift in shifts[:_MOST_SHIFTS]]
         if len(shifts) > len(lines):
             lines.append(f"  and {len(shifts) - len(lines):,} more columns")
         opening = f"The records of {parent.version} have shifted, so nothing was published:"
         remedy = "Check the sources' units and headers. If this is meant, run with --allow-loss."
         raise LossError("\n".join([opening, *lines, remedy]))
+
+
+def _shifts(
+    parent: Release,
+    rows: Codes,
+    share: float,
+    gross_only: bool,
+    job: tuple[Sequence[str], pd.DataFrame | MeasureColumns],
+) -> list[str]:
+    """How some columns have shifted. `rows` has the present row of each of the parent's records."""
+    names, now = job
+    after = now.read(names) if isinstance(now, MeasureColumns) else now
+    after = after[[name for name in after if name in names or name.endswith("_estimated")]]
+    before = parent.table("flatfile", names)
+    return list(find_shifts(before[rows >= 0], after.iloc[rows[rows >= 0]], share, gross_only))
 
 
 def check_selection(selection: Selection, parent: Release | None, settings: Settings) -> None:
@@ -115,13 +153,6 @@ def _changed_sections(parent: Release, settings: Settings) -> set[str]:
     with suppress(ValidationError):
         before = deciding(Settings.model_validate(before))
     return {name for name in now if now[name] != before.get(name)}
-
-
-def _measurable(catalogue: Catalogue) -> set[str]:
-    """The records that have waveforms or a provider's measure."""
-    table = catalogue.table
-    given = table[[name for name in table if split_column(name)]].notna().any(axis=1)
-    return {*table["record_id"][given], *(layout.record_id for layout in catalogue.layouts)}
 
 
 def _why_empty(inputs: pd.DataFrame, settings: Settings) -> str:

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from husid.build.batches import batches
-from husid.build.read_task import Context, hash_files, read_files
+from husid.build.measure import Stock
+from husid.build.read_task import Batch, Context, hash_files, read_batch
+from husid.build.unpack import read_archives
 from husid.credentials import scrub
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.files import FileEntry
@@ -18,6 +20,7 @@ from husid.store.output import Output
 from husid.store.readings import Entry, decode, load_entries
 from husid.store.segments import Place, find_damage, list_segments, salvage, segment_path
 from husid.store.state import Stamps, load_stamps, save_stamps
+from husid.store.workspace import Workspace
 
 _HASH_BATCH_BYTES = 512e6
 
@@ -42,12 +45,13 @@ class _Progress:
     cache: Cache
     stamps: Stamps
     known: dict[str, list[Entry]]
+    stock: Stock | None
     entries: dict[str, Entry] = field(default_factory=dict)
     files: dict[str, SourceFile] = field(default_factory=dict)
     parsed: set[str] = field(default_factory=set)
 
     def accept(self, path: str, entry: Entry) -> bool:
-        readings = decode(self.cache, entry)
+        readings = decode(self.cache, entry, measures=self.stock is None)
         if readings is not None:
             self.entries[path] = entry
             self.files[path] = SourceFile(scrub(path), entry.sha256, entry.size, readings)
@@ -66,18 +70,27 @@ class _Progress:
 
 
 def ingest(
-    output: Output, listing: Sequence[FileEntry], settings: Settings, mapper: Mapper = serial
+    output: Output,
+    listing: Sequence[FileEntry],
+    settings: Settings,
+    mapper: Mapper = serial,
+    stock: Stock | None = None,
+    workspace: Workspace | None = None,
 ) -> Ingested:
-    """Read the listed files into waveform segments and cached readings."""
+    """Read the listed files into waveform segments and cached readings.
+
+    With a `stock`, records are measured into it while their samples are in memory, and the
+    measures of large tables stay in the cache. With a `workspace`, large archives are shared out.
+    """
     cache = Cache(output)
     stamps = Stamps() if settings.run.rehash else load_stamps(cache)
     cached = load_entries(cache, METHOD_VERSION)
     # Releases use segments that the cache no longer knows, so all that are there are checked.
-    held = {*list_segments(output), *(entry.segment for entry in cached)} - {""}
+    held = {*list_segments(output), *(name for entry in cached for name in entry.by_segment)}
     damage = _check_segments(output, held, stamps, mapper)
-    progress = _Progress(cache, stamps, defaultdict(list))
+    progress = _Progress(cache, stamps, defaultdict(list), stock)
     for entry in cached:
-        if entry.segment not in damage:
+        if damage.keys().isdisjoint(entry.by_segment):
             progress.known[entry.sha256].append(entry)
 
     # A file can be a known one, moved or touched, only if it has a known size.
@@ -88,31 +101,32 @@ def ingest(
         for hashed in hashes:
             stamps.note(*hashed)
 
-    context = Context(output, settings)
+    context = Context(output, settings, workspace=workspace or Workspace())
     new = [file for file in listing if not progress.reuse(file, context, ignoring="inventories")]
     _read(new, context, progress, mapper)
 
     # Only now is all StationXML known, so files that need it get a second turn.
     xml = {r.payload for f in progress.files.values() for r in f.readings if r.kind == "inventory"}
-    context = Context(output, settings, sorted(xml))
+    context = replace(context, inventories=sorted(xml))
     key = context.key("inventories", "")
     stale = {p for p, e in progress.entries.items() if e.depends.get("inventories", key) != key}
     again = [file for file in listing if file.path in stale and not progress.reuse(file, context)]
     _read(again, context, progress, mapper)
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
-    segments = sorted({entry.segment for entry in entries} - {""})
+    stored = [pair for entry in entries for pair in entry.by_segment.items()]
+    segments = sorted({segment for segment, _ in stored})
     stamps.files = {path: stamps.files[path] for path in map(scrub, progress.entries)}
     save_stamps(cache, stamps)
     repairs = cache.drop_damaged()
     for segment, cause in damage.items():
         repairs.append(f"{cause}; the source files still present were read again")
         if segment not in segments:
-            for name in {entry.batch for entry in cached if entry.segment == segment}:
+            for name in {entry.batch for entry in cached if segment in entry.by_segment}:
                 cache.remove(name)
     return Ingested(
         files=[progress.files[file.path] for file in listing],
-        places={d: Place(e.segment, first) for e in entries for d, first in e.firsts.items()},
+        places={d: Place(name, first) for name, firsts in stored for d, first in firsts.items()},
         segments=segments,
         cache_entries=sorted({name for e in entries for name in (e.batch, *e.attachments())}),
         parsed=len(progress.parsed),
@@ -136,16 +150,30 @@ def _check_segments(
 
 
 def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper: Mapper) -> None:
+    if files and progress.stock:
+        context = replace(context, in_stock=context.workspace.put(set(progress.stock.places)))
+    done = set()
+    for batch in read_archives(context, files, mapper):
+        _take(batch, context.output, progress)
+        done |= {outcome.file.path for outcome in batch.outcomes}
+    files = [file for file in files if file.path not in done]
     jobs = batches(files, [file.size for file in files], context.settings.run.batch_mb * 1e6)
-    for outcomes in mapper(partial(read_files, context), jobs, "Reading files"):
-        for file, entry, failure in outcomes:
-            progress.parsed.add(file.path)
-            if entry and progress.accept(file.path, entry):
-                progress.stamps.note(file.path, file.stamp, entry.sha256)
-                continue
-            reason = scrub(failure) or "its cache entry was lost; run again"
-            rejected = Reading("rejected", reason=reason)
-            progress.entries.pop(file.path, None)
-            progress.files[file.path] = SourceFile(scrub(file.path), "", file.size, [rejected])
-        for segment in {entry.segment for _, entry, _ in outcomes if entry} - {""}:
-            progress.stamps.segments[segment] = context.output.stamp(segment_path(segment))
+    for batch in mapper(partial(read_batch, context), jobs, "Reading files"):
+        _take(batch, context.output, progress)
+
+
+def _take(batch: Batch, output: Output, progress: _Progress) -> None:
+    for file, entry, failure in batch.outcomes:
+        progress.parsed.add(file.path)
+        if entry and progress.accept(file.path, entry):
+            progress.stamps.note(file.path, file.stamp, entry.sha256)
+            continue
+        reason = scrub(failure) or "its cache entry was lost; run again"
+        rejected = Reading("rejected", reason=reason)
+        progress.entries.pop(file.path, None)
+        progress.files[file.path] = SourceFile(scrub(file.path), "", file.size, [rejected])
+    for segment in {name for _, entry, _ in batch.outcomes if entry for name in entry.by_segment}:
+        progress.stamps.segments[segment] = output.stamp(segment_path(segment))
+    for name, keys in batch.measured.items():
+        assert progress.stock
+        progress.stock.add(name, keys)

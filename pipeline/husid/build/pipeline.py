@@ -13,23 +13,35 @@ from husid.build.analyse import check_settings
 from husid.build.endings import cut_notes, table_endings
 from husid.build.fit import check_models
 from husid.build.gates import check_records, check_selection, check_values
-from husid.build.ingest import ingest
-from husid.build.measure import measure
+from husid.build.group import Provided, group
+from husid.build.ingest import Ingested, ingest
+from husid.build.measure import Located, Stock, measure_missing
 from husid.build.process import process
-from husid.build.publish import publish
+from husid.build.publish import Contents, publish
+from husid.build.record_table import Assembled, assemble_apart
 from husid.build.recover import beyond_repair, recover
-from husid.build.study import Stage, study
-from husid.build.unchanged import Result, fingerprint, list_sources, output_of, up_to_date
-from husid.ingest.catalogue import build_catalogue
+from husid.build.study import Stage, Study, study
+from husid.build.unchanged import (
+    Result,
+    fingerprint,
+    list_sources,
+    output_of,
+    untouched_version,
+    up_to_date,
+)
+from husid.ingest.catalogue import Catalogue
 from husid.ingest.files import FileEntry
-from husid.parallel import Mapper, serial
+from husid.parallel import Mapper, on_one_machine, serial
 from husid.providers.esm_folder import Counting, Fetched, fetch_esm, no_bar
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.lock import locked
+from husid.store.measure_columns import MeasureColumns
 from husid.store.output import STAGING, Output
+from husid.store.release import Release
 from husid.store.segments import DamagedSegmentError
 from husid.store.state import LastBuild, load_last_build, save_last_build, store_stamp
+from husid.store.workspace import Workspace, open_workspace
 
 T = TypeVar("T")
 
@@ -53,19 +65,28 @@ def build(
     on_wait: Callable[[str], None] = lambda message: None,
     counting: Counting = no_bar,
     on_fetch: Callable[[Fetched], None] = lambda fetched: None,
+    listed: Sequence[FileEntry] | None = None,
 ) -> Result:
     """Bring the output up to date with the sources, publishing a release if anything changed.
 
-    `on_wait` is told of a wait for the lock, and of a fetch's warnings.
+    `on_wait` is told of a wait for the lock, and of a fetch's warnings. Sources that were just
+    `listed`, and found to have changed, are listed again only after a wait or a fetch.
     """
     check(settings)
     output = output_of(settings)
     output.prepare()
+    waits: list[str] = []
+
+    def waiting(message: str) -> None:
+        waits.append(message)
+        on_wait(message)
+
     # BLAS threads gain nothing on these small matrices, and would change the last digits.
-    with locked(output, settings.run.wait_s, on_wait) as check_lock, threadpool_limits(1):
+    with locked(output, settings.run.wait_s, waiting) as check_lock, threadpool_limits(1):
         if esm := settings.fetch.esm:
             on_fetch(stage("fetch", lambda: fetch_esm(esm, on_wait, counting, settings.run.wait_s)))
-        listing = stage("find", lambda: list_sources(settings))
+        listed = None if waits or esm else listed
+        listing = stage("find", lambda: list_sources(settings) if listed is None else listed)
         if unchanged := up_to_date(settings, listing):
             return unchanged
         run = _Run(output, settings, mapper, stage, check_lock)
@@ -89,19 +110,28 @@ class _Run:
     repairs: list[str] = field(default_factory=list)
 
     def build(self, listing: Sequence[FileEntry]) -> Result:
+        self.output.remove(STAGING)
+        with open_workspace(self.output, one_machine=on_one_machine(self.mapper)) as workspace:
+            return self._build(listing, workspace)
+
+    def _build(self, listing: Sequence[FileEntry], workspace: Workspace) -> Result:
         output, settings, mapper = self.output, self.settings, self.mapper
+        stock = Stock(output, settings.measures, mapper)
         code = list(provenance.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
-        output.remove(STAGING)
-        parent, current, repairs = recover(output)
-        ingested = self.stage("ingest", lambda: ingest(output, listing, settings, mapper))
-        catalogue = self.stage("group", lambda: build_catalogue(ingested.files, settings))
+        parent, current, repairs = recover(output, untouched_version(output, settings))
+        ingested = self.stage(
+            "ingest", lambda: ingest(output, listing, settings, mapper, stock, workspace)
+        )
+        catalogue, provided = self.stage(
+            "group", partial(group, output, ingested.files, settings, workspace, mapper)
+        )
         ingested, catalogue = self.stage(
             "process", partial(process, output, ingested, catalogue, settings, mapper)
         )
         if ingested.repairs or settings.run.rehash:
             ingested.repairs += beyond_repair(output)
-        key = provenance.content_key(catalogue, settings)
+        key = provenance.content_key(catalogue, settings, provided.digest)
         self.repairs += [note for note in repairs if note not in self.repairs] + ingested.repairs
 
         if parent and current and parent.manifest["key"] == key:
@@ -111,23 +141,16 @@ class _Run:
             ]
             result = Result(parent, False, len(listing), ingested.parsed, 0, self.repairs)
         else:
-            check_records(catalogue, parent, settings)
-            measured = self.stage(
-                "measure",
-                lambda: measure(output, catalogue.layouts, ingested.places, settings, mapper),
+            check_records(catalogue, parent, settings, provided.given)
+            located, assembled, measures = self.stage(
+                "measure", partial(self._measure, stock, ingested, catalogue, provided, workspace)
             )
-            self.repairs += measured.repairs
-            used, computed = measured.cache_entries, measured.computed
-            contents = study(key, settings, ingested, catalogue, measured, mapper, self.stage)
-            check_selection(contents.selection, parent, settings)
-            check_values(contents.table, catalogue.inputs, parent, settings)
-            contents.endings = table_endings(listing, ingested.files, parent)
-            cut = cut_notes(contents.endings)
-            contents.alerts = cut + contents.alerts
-            contents.notes["ingest"] = cut + contents.notes["ingest"]
-            release = self.stage(
-                "publish", lambda: publish(output, contents, parent, self.check_lock, mapper)
-            )
+            self.repairs += located.repairs
+            used = located.cache_entries
+            records = Study(assembled.table, measures, settings, workspace, mapper)
+            contents = study(key, records, ingested, catalogue, assembled, self.stage)
+            release = self._release(contents, measures, listing, parent)
+            computed = located.computed
             result = Result(release, True, len(listing), ingested.parsed, computed, self.repairs)
 
         version = result.release.version
@@ -141,3 +164,36 @@ class _Run:
         )
         save_last_build(Cache(output), state)
         return result
+
+    def _measure(
+        self,
+        stock: Stock,
+        ingested: Ingested,
+        catalogue: Catalogue,
+        provided: Provided,
+        workspace: Workspace,
+    ) -> tuple[Located, Assembled, MeasureColumns]:
+        mapper = self.mapper
+        located = measure_missing(stock, catalogue.layouts, ingested.places, self.settings, mapper)
+        return located, *assemble_apart(
+            self.output, catalogue.table, provided.measures, located, workspace, mapper
+        )
+
+    def _release(
+        self,
+        contents: Contents,
+        measures: MeasureColumns,
+        listing: Sequence[FileEntry],
+        parent: Release | None,
+    ) -> Release:
+        """Publish what passes the gates."""
+        settings, mapper = self.settings, self.mapper
+        check_selection(contents.selection, parent, settings)
+        check_values(contents.table, measures, contents.catalogue.inputs, parent, settings, mapper)
+        contents.endings = table_endings(listing, contents.ingested.files, parent)
+        cut = cut_notes(contents.endings)
+        contents.alerts = cut + contents.alerts
+        contents.notes["ingest"] = cut + contents.notes["ingest"]
+        return self.stage(
+            "publish", lambda: publish(self.output, contents, parent, self.check_lock, mapper)
+        )

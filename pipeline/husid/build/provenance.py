@@ -60,10 +60,11 @@ def inputs_hash(inputs: pd.DataFrame) -> str:
     return sha256("".join(sorted(inputs["sha256"].fillna(""))).encode())
 
 
-def content_key(catalogue: Catalogue, settings: Settings) -> str:
+def content_key(catalogue: Catalogue, settings: Settings, apart: str = "") -> str:
     """The key of a release: settings, methods, inputs, and the records that these hold.
 
-    The records count because a file's name can decide which record it belongs to.
+    The records count because a file's name can decide which record it belongs to. `apart` is the
+    hash of any providers' measures that the catalogue's table does not hold.
     """
     table = hashlib.sha256(pd.util.hash_pandas_object(catalogue.table).to_numpy().tobytes())
     return key_of(
@@ -73,7 +74,7 @@ def content_key(catalogue: Catalogue, settings: Settings) -> str:
         inputs_hash(catalogue.inputs),
         catalogue.inputs["status"].value_counts().to_dict(),
         list(catalogue.table.columns),
-        table.hexdigest(),
+        table.hexdigest() + apart,
         sorted((layout.record_id, record_key(layout)) for layout in catalogue.layouts),
     )
 

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +20,26 @@ from husid.build.analyse import Analysis
 from husid.build.endings import Ending
 from husid.build.fit import Fitted
 from husid.build.ingest import Ingested
+from husid.build.residual_tasks import IN_PARTS, Kept
 from husid.ingest.catalogue import Catalogue
 from husid.names import parse_measure, split_column
-from husid.parallel import Mapper, serial
+from husid.parallel import Mapper, call, on_one_machine, serial
 from husid.publish.report import render_report
 from husid.selection.ledger import Selection
+from husid.settings.measures import MeasureSettings
 from husid.settings.root import Settings
 from husid.store.arrays import write_dataset, write_measures
 from husid.store.diff import compare
 from husid.store.manifest import FORMAT_VERSION, Manifest
+from husid.store.measure_columns import BLOCK_RECORDS, MeasureColumns
 from husid.store.output import Output
-from husid.store.parquet import write_table
+from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
-from husid.store.tables import SPECS, check_accounts, typed
-from husid.store.versions import commit, next_version
+from husid.store.splice import splice
+from husid.store.tables import SPECS, check_accounts, typed, validate
+from husid.store.versions import checksums, commit, next_version
 from husid.store.waveform_table import waveform_rows
+from husid.store.workspace import Stored, Workspace
 
 # The one component of each spectrum that the flatfile holds; measures.zarr has them all.
 _OF_A_SPECTRUM = {"SA": "rotd50", "FAS": "geomean"}
@@ -39,7 +47,7 @@ _OF_A_SPECTRUM = {"SA": "rotd50", "FAS": "geomean"}
 
 @dataclass
 class Contents:
-    """The results of all the stages."""
+    """The results of all the stages. The measures are the table's own, or else `measures`."""
 
     key: str
     settings: Settings
@@ -54,6 +62,8 @@ class Contents:
     notes: dict[str, list[str]]
     alerts: list[str] = field(default_factory=list)
     endings: list[Ending] = field(default_factory=list)
+    measures: MeasureColumns | None = None
+    workspace: Workspace = field(default_factory=Workspace)
 
 
 def publish(
@@ -66,31 +76,98 @@ def publish(
     """Make the contents the next release, and the latest. On any error there is no release."""
     version = next_version(output)
     manifest = _manifest(contents, version, parent)
+    # Only workers that see the staged folder can write and draw.
+    if not (output.is_local or on_one_machine(mapper)):
+        mapper = serial
     with output.writing(f"releases/{version}"), output.scratch() as scratch:
         staged = scratch / version
         (staged / "models").mkdir(parents=True)
         release = Release(output, Output(staged), manifest)
-        # The residuals take as long as all the rest, and Arrow writes them without the GIL.
-        with ThreadPoolExecutor(1) as aside:
-            frames = contents.analysis.residual_frames()
-            residuals = aside.submit(write_table, staged, "residuals", frames)
-            _write_files(staged, contents)
-            if parent:
-                changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
-                (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
-            residuals.result()
-        # Workers can draw the figures only if they see the staged folder and a user's own forms.
-        unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
-        report = render_report(release, mapper if output.is_local and not unseen else serial)
+        folders = [scratch / f"part-{index}" for index in range(len(contents.analysis.parts))]
+        written = mapper(call, _large_files(staged, folders, contents), "Writing")
+        _write_small_files(staged, contents)
+        list(written)
+        jobs = [partial(_join_parts, folders, staged)]
+        jobs += [partial(_write_diff, parent, release, staged)] if parent else []
+        list(mapper(call, jobs, "Joining"))
+        with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
+            known = aside.submit(checksums, staged)
+            # Another's workers may not see the file of a user's own form.
+            unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
+            report = render_report(release, serial if unseen else mapper)
         (staged / "report.html").write_text(report, encoding="utf-8")
-        commit(output, staged, manifest, check_lock)
+        commit(output, staged, manifest, check_lock, known.result())
     return load_release(output, version)
 
 
-def _write_files(staged: Path, contents: Contents) -> None:
+def _large_files(staged: Path, folders: list[Path], contents: Contents) -> list[Callable[[], None]]:
+    """The jobs that write what has a row a record and a column, or more rows, a measure."""
+    table, workspace = contents.table, contents.workspace
+    measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
+    described = table.drop(columns=table.columns.intersection(measures.names))
+    stored = workspace.put(described.assign(selected=contents.selection.selected))
+    return [
+        partial(_write_arrays, staged, stored, measures, contents.settings.measures),
+        partial(_write_flatfile, staged, stored, measures),
+        *(
+            partial(_write_part, *each)
+            for each in zip(folders, contents.analysis.parts, strict=True)
+        ),
+    ]
+
+
+def _write_arrays(
+    staged: Path, table: Stored[pd.DataFrame], measures: MeasureColumns, settings: MeasureSettings
+) -> None:
+    write_measures(staged / "measures.zarr", table.load()[["record_id"]], settings, measures)
+
+
+def _write_flatfile(staged: Path, stored: Stored[pd.DataFrame], measures: MeasureColumns) -> None:
+    """The described columns, the sources' others, and the measures that a flatfile holds."""
+    table = stored.load().reset_index(drop=True)
+    head = typed("flatfile", table)
+    table = pd.concat([head, table[table.columns.difference(head.columns, sort=False)]], axis=1)
+    names = list(filter(_is_in_flatfile, measures.names))
+    step = max(1, GROUP_CELLS // (table.shape[1] + len(names)) // BLOCK_RECORDS) * BLOCK_RECORDS
+    if len(table) > step:
+        validate("flatfile", head)  # Its key must be unique across the blocks too.
+    frames = (
+        pd.concat([table.iloc[rows].reset_index(drop=True), measures.at(rows).read(names)], axis=1)
+        for rows in (slice(first, first + step) for first in range(0, max(len(table), 1), step))
+    )
+    write_table(staged, "flatfile", frames)
+
+
+def _is_in_flatfile(column: str) -> bool:
+    im, component = split_column(column) or ("", "")
+    family = parse_measure(im).family
+    return not family.startswith("HUSID") and component == _OF_A_SPECTRUM.get(family, component)
+
+
+def _write_part(folder: Path, part: Kept) -> None:
+    folder.mkdir(exist_ok=True)
+    filled = ((name, frame) for name, frame in part.frames() if len(frame))
+    for name, frames in groupby(filled, key=itemgetter(0)):
+        write_table(folder, name, (frame[list(SPECS[name].dtypes)] for _, frame in frames))
+
+
+def _join_parts(folders: list[Path], staged: Path) -> None:
+    for name in IN_PARTS:
+        paths = [path for folder in folders if (path := folder / f"{name}.parquet").exists()]
+        if paths:
+            splice(paths, staged / f"{name}.parquet")
+        else:
+            write_table(staged, name, [])
+
+
+def _write_diff(parent: Release, release: Release, staged: Path) -> None:
+    changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
+    (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
+
+
+def _write_small_files(staged: Path, contents: Contents) -> None:
     for name, frame in _tables(contents).items():
         write_table(staged, name, [frame])
-    write_measures(staged / "measures.zarr", contents.table, contents.settings.measures)
     write_dataset(staged / "correlations.zarr", contents.analysis.matrices)
     for fit in contents.fitted.fits:
         path = staged / "models" / f"{fit.name}.json"
@@ -100,13 +177,12 @@ def _write_files(staged: Path, contents: Contents) -> None:
 def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
     inputs = typed("inputs", contents.catalogue.inputs)
     tables = {
-        "flatfile": _flatfile(contents.table, contents.selection),
         "inputs": inputs,
         "rejected": typed("rejected", inputs[inputs["status"] == "rejected"]),
         "warnings": typed("warnings", contents.warnings),
         "exclusions": typed("exclusions", contents.selection.exclusions),
         "waveforms": waveform_rows(contents.catalogue.layouts, contents.ingested.places),
-        **contents.analysis.tables,
+        **{name: table for name, table in contents.analysis.tables.items() if name not in IN_PARTS},
     }
     if contents.montecarlo is not None:
         tables["montecarlo"] = contents.montecarlo
@@ -114,23 +190,9 @@ def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
         tables["montecarlo_draws"] = first_round(contents.settings.montecarlo, MOST_KEPT)
     if len(factors := factors_table(contents.fitted.fits)):
         tables["factors"] = factors
-    check_accounts(*(tables[name] for name in ("flatfile", "exclusions", "inputs", "rejected")))
+    records = contents.table[["record_id"]].assign(selected=contents.selection.selected)
+    check_accounts(records, *(tables[name] for name in ("exclusions", "inputs", "rejected")))
     return tables
-
-
-def _flatfile(table: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """The described columns, the sources' others, and the measures that a flatfile holds."""
-    described = [column.name for column in SPECS["flatfile"].columns]
-    head = typed("flatfile", table.reindex(columns=described).assign(selected=selection.selected))
-    others, measures = [], []
-    for name in table.columns.difference(described, sort=False):
-        if not (parts := split_column(name)):
-            others.append(name)
-            continue
-        family = parse_measure(parts[0]).family
-        if not family.startswith("HUSID") and parts[1] == _OF_A_SPECTRUM.get(family, parts[1]):
-            measures.append(name)
-    return pd.concat([head, table[others], table[measures]], axis=1)
 
 
 def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:

@@ -1,32 +1,46 @@
-"""What a worker does to ingest: read a batch of files into one segment."""
+"""What a worker does to ingest: read a batch of files into one segment, and measure it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from husid.build.measure import key_of_settings, measure_layouts
+from husid.credentials import scrub
 from husid.errors import InputError
-from husid.ingest.files import FileEntry, load_bytes, stat_file
+from husid.formats.reading import SourceFile
+from husid.ingest.account import list_inputs
+from husid.ingest.catalogue import whole_records
+from husid.ingest.files import FileEntry, hash_of_file, load_bytes, prefetch, stat_file
 from husid.ingest.reader import METHOD_VERSION, read_bytes
-from husid.records import Samples, Trace
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
+from husid.store.measured import record_key
 from husid.store.output import Output
 from husid.store.readings import Entry, encode, save_batch
 from husid.store.retry import retrying
 from husid.store.segments import write_segment
+from husid.store.workspace import Stored, Workspace
 
 _ATTEMPTS = 3
+_FILES_AHEAD = 24
+_LARGEST_HELD_BYTES = 2**26
 
 
 @dataclass
 class Context:
-    """All that a file's readings can depend on besides its bytes."""
+    """All that a file's readings can depend on besides its bytes.
+
+    Given the keys of the records that are `in_stock`, a worker also measures the others.
+    """
 
     output: Output
     settings: Settings
     inventories: Sequence[bytes] = ()
+    workspace: Workspace = field(default_factory=Workspace)
+    in_stock: Stored[set[str]] | None = None
+    _read_keys: dict[tuple[int, ...], str] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def _shared_keys(self) -> dict[str, str]:
@@ -37,9 +51,12 @@ class Context:
 
     def key(self, dependency: str, path: str) -> str:
         """The present key of one dependency of a file."""
-        if dependency == "read":
-            return key_of(self.settings.read.for_path(path).model_dump(mode="json"))
-        return self._shared_keys[dependency]
+        if dependency != "read":
+            return self._shared_keys[dependency]
+        if (entries := self.settings.read.matching(path)) not in self._read_keys:
+            options = self.settings.read.for_path(path)
+            self._read_keys[entries] = key_of(options.model_dump(mode="json"))
+        return self._read_keys[entries]
 
 
 class Outcome(NamedTuple):
@@ -48,6 +65,13 @@ class Outcome(NamedTuple):
     file: FileEntry
     entry: Entry | None
     failure: str = ""
+
+
+class Batch(NamedTuple):
+    """The outcomes of some files, and the record keys of each new entry of measures."""
+
+    outcomes: list[Outcome]
+    measured: dict[str, list[str]]
 
 
 def _load_unchanged(file: FileEntry) -> tuple[FileEntry, bytes]:
@@ -66,19 +90,32 @@ def hash_files(files: Sequence[FileEntry]) -> list[tuple[str, str, str]]:
     hashes = []
     for file in files:
         try:
-            seen, data = _load_unchanged(file)
+            if file.size > _LARGEST_HELD_BYTES:
+                seen, digest = file, retrying(partial(hash_of_file, file))
+                if stat_file(file.path) != file:
+                    continue
+            else:
+                seen, data = _load_unchanged(file)
+                digest = sha256(data)
         except (OSError, InputError):
             continue  # `read_files` meets the same error and reports it.
-        hashes.append((seen.path, seen.stamp, sha256(data)))
+        hashes.append((seen.path, seen.stamp, digest))
     return hashes
 
 
 def read_files(context: Context, files: Sequence[FileEntry]) -> list[Outcome]:
     """Read some files, store their traces, and cache what they say."""
-    cache, settings = Cache(context.output), context.settings
-    outcomes: list[Outcome] = []
-    traces: list[tuple[Trace, Samples]] = []
-    for file in files:
+    return read_batch(context, files).outcomes
+
+
+def read_batch(context: Context, files: Sequence[FileEntry]) -> Batch:
+    """The same, with what was measured on the way."""
+    settings, outcomes, sources = context.settings, [], []
+    options = {settings.read.matching(file.path): file.path for file in files}
+    by_match = {entries: settings.read.for_path(path) for entries, path in options.items()}
+    prefetch(files[1:_FILES_AHEAD])
+    for index, file in enumerate(files, _FILES_AHEAD):
+        prefetch(files[index : index + 1])
         try:
             seen, data = _load_unchanged(file)
         except InputError as error:
@@ -87,24 +124,47 @@ def read_files(context: Context, files: Sequence[FileEntry]) -> list[Outcome]:
         except OSError as error:
             outcomes.append(Outcome(file, None, f"cannot be read: {error.strerror or error}"))
             continue
-        options = settings.read.for_path(file.path)
-        readings = read_bytes(data, options, settings.flatfiles, context.inventories)
-        depends: dict[str, str] = {
-            name: context.key(name, file.path) for r in readings for name in r.depends
-        }
-        entry = Entry(sha256(data), len(data), depends, [encode(cache, r) for r in readings])
-        for reading in readings:
-            traces += zip(reading.traces, reading.samples, strict=True)
-            entry.firsts |= {trace.digest: 0 for trace in reading.traces}
-        outcomes.append(Outcome(seen, entry))
+        own = by_match[settings.read.matching(file.path)]
+        readings = read_bytes(data, own, settings.flatfiles, context.inventories)
+        sources.append(SourceFile(scrub(file.path), sha256(data), len(data), readings))
+        del data
+        outcomes.append(Outcome(seen, entry_of(context, file, sources[-1])))
+    batch = store_batch(context, outcomes, sources)
+    if entries := [outcome.entry for outcome in outcomes if outcome.entry]:
+        save_batch(Cache(context.output), METHOD_VERSION, entries)
+    return batch
 
-    entries = [outcome.entry for outcome in outcomes if outcome.entry]
-    if traces:
-        segment, firsts = write_segment(context.output, traces)
-        for entry in entries:
-            if entry.firsts:
-                entry.segment = segment
-                entry.firsts = {digest: firsts[digest] for digest in entry.firsts}
-    if entries:
-        save_batch(cache, METHOD_VERSION, entries)
-    return outcomes
+
+def entry_of(context: Context, file: FileEntry, source: SourceFile) -> Entry:
+    """A file's readings in the cache's form, but for where their samples are."""
+    readings, cache = source.readings, Cache(context.output)
+    depends = {str(name): context.key(name, file.path) for r in readings for name in r.depends}
+    entry = Entry(source.sha256, source.size, depends, [encode(cache, r) for r in readings])
+    entry.firsts = {trace.digest: 0 for reading in readings for trace in reading.traces}
+    return entry
+
+
+def store_batch(context: Context, outcomes: list[Outcome], sources: list[SourceFile]) -> Batch:
+    """Put the sources' traces in one segment, tell their entries where, and measure them."""
+    readings = [reading for source in sources for reading in source.readings]
+    traces = [pair for each in readings for pair in zip(each.traces, each.samples, strict=True)]
+    if not traces:
+        return Batch(outcomes, {})
+    segment, firsts = write_segment(context.output, traces)
+    for _, entry, _ in outcomes:
+        if entry and entry.firsts:
+            entry.segment = segment
+            entry.firsts = {digest: firsts[digest] for digest in entry.firsts}
+    if context.in_stock is None:
+        return Batch(outcomes, {})
+    # Only the whole catalogue settles what a record is. Where it groups these traces otherwise,
+    # the record has another key, and is measured from the store.
+    found = whole_records(list_inputs(sources), context.settings.read)
+    known = context.in_stock.load() if found else set()
+    new = {key: layout for layout in found if (key := record_key(layout)) not in known}
+    if not new:
+        return Batch(outcomes, {})
+    settings, samples = context.settings.measures, {trace.digest: each for trace, each in traces}
+    key = key_of_settings(settings)
+    name = measure_layouts(context.output, settings, key, list(new.values()), samples)
+    return Batch(outcomes, {name: list(new)})

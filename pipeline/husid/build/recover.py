@@ -21,8 +21,11 @@ class Recovered(NamedTuple):
     repairs: list[str]
 
 
-def recover(output: Output) -> Recovered:
-    """Find the parent, and finish a run that died between its commit and moving `latest.json`."""
+def recover(output: Output, untouched: str | None = None) -> Recovered:
+    """Find the parent, and finish a run that died between its commit and moving `latest.json`.
+
+    Of a version that is `untouched` since it was built, only what a build reads is checksummed.
+    """
     versions, latest = list_versions(output), read_latest(output)
     repairs = []
     for version in reversed(versions):
@@ -33,7 +36,9 @@ def recover(output: Output) -> Recovered:
         except HusidError as error:
             repairs.append(f"{error} A new release takes the place of {version}")
             continue
-        if damaged := [name for name in release.manifest["files"] if not release.is_sound(name)]:
+        prefixes = _READ_OF_A_PARENT if version == untouched else ""
+        names = [name for name in release.manifest["files"] if name.startswith(prefixes)]
+        if damaged := [name for name in names if not release.is_sound(name)]:
             repairs.append(
                 f"{release.location}/{damaged[0]} is missing or differs from its checksum; "
                 f"a new release takes the place of {version}"

@@ -78,13 +78,22 @@ def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | Non
     """The latest release if no source, setting or stored file has been touched since its build."""
     output = Output(settings.out)
     last = load_last_build(Cache(output))
+    if last is None or last.fingerprint != fingerprint(listing, settings, last.code_files):
+        return None
+    if (version := untouched_version(output, settings)) is None:
+        return None
+    return Result(load_release(output, version), published=False, files=len(listing))
+
+
+def untouched_version(output: Output, settings: Settings) -> str | None:
+    """The latest version, if the last build made it and no stored file has been touched since."""
+    last = load_last_build(Cache(output))
     if (
         last is None
         or settings.run.rehash
-        or last.fingerprint != fingerprint(listing, settings, last.code_files)
         or [last.version] != list_versions(output)[-1:]
         or last.version != read_latest(output)
         or last.store_stamp != store_stamp(output, last.version)
     ):
         return None
-    return Result(load_release(output, last.version), published=False, files=len(listing))
+    return last.version

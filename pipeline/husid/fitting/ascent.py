@@ -22,7 +22,7 @@ def newton_step(score: Floats, information: Floats, least: Floats, most: Floats)
     array([2., 1.])
     """
     if len(score) == 1 and information[0, 0] > 1e-30:
-        return np.minimum(np.maximum(score / information[0], least), most)
+        return np.asarray(np.minimum(np.maximum(score / information[0], least), most))
     free = most > least
     if not free.any():
         return np.zeros_like(score)
@@ -46,9 +46,10 @@ def _axes(information: Floats) -> tuple[Floats, Floats, Floats]:
     """The roots of the diagonal, and the eigenvalues and eigenvectors once that is scaled to 1."""
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-30))
     scaled = information / (scale[:, None] * scale)
-    values, vectors, failed = lapack.dsyevd(scaled, lower=True) if len(scale) else (0, 0, True)
     # NumPy's takes thrice as long on so small a matrix, but knows what to do with an odd one.
-    return (scale, *np.linalg.eigh(scaled)) if failed else (scale, values, vectors)
+    found = lapack.dsyevd(scaled, lower=True) if len(scale) else None
+    values, vectors = found[:2] if found and not found[2] else np.linalg.eigh(scaled)
+    return scale, values, vectors
 
 
 def _within(matrix: Floats, target: Floats, unbounded: Floats, low: Floats, high: Floats) -> Floats:

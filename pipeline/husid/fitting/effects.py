@@ -205,7 +205,7 @@ class _AboutBias:
         self.root = np.array([[size**0.5, 0.0], [along * size**0.5, (white @ white) ** 0.5]])
 
     def whiten(self, rows: Floats) -> Floats:
-        return rows @ self.root
+        return np.asarray(rows @ self.root)
 
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         score, information = self.whole.score(residuals @ self.basis)

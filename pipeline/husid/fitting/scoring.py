@@ -202,5 +202,6 @@ def _climb(
 
 def inside(values: Floats, low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
     """Which values are not at a bound, rounding apart."""
-    near = [(abs(values - at) <= 1e-13 + 1e-6 * abs(at)) & np.isfinite(at) for at in (low, high)]
+    bounds = np.asarray(low), np.asarray(high)
+    near = [(abs(values - at) <= 1e-13 + 1e-6 * abs(at)) & np.isfinite(at) for at in bounds]
     return np.asarray(~(near[0] | near[1]))

@@ -18,7 +18,8 @@ class Reading:
     `depends` names what else could change it: the read options, the flatfile settings, or the
     StationXML at hand. `samples` pairs with `traces`, and is empty once they are in the store.
     `member` is the path inside an archive. `payload` is an inventory's XML. `revised` dates the
-    file; it is no part of a trace, as ESM stamps each download anew.
+    file; it is no part of a trace, as ESM stamps each download anew. `measures_apart` names the
+    cache entry that has the measure columns of a table, if they were left there.
     """
 
     kind: Kind
@@ -32,6 +33,7 @@ class Reading:
     table: pd.DataFrame | None = None
     payload: bytes = b""
     revised: float = 0.0
+    measures_apart: str = ""
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """From what was read to the table of records, with an account of every input."""
 
 import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from operator import attrgetter
@@ -15,7 +15,7 @@ from husid.ingest.account import Input, account_for, companion_by_name, list_inp
 from husid.ingest.assembly import Assembly, common_span
 from husid.ingest.events import tie_events
 from husid.ingest.group import group_parts
-from husid.ingest.named_traces import make_listing, make_part
+from husid.ingest.named_traces import Part, make_listing, make_part
 from husid.ingest.naming import name_records
 from husid.ingest.record_notes import record_notes, repeat_notes
 from husid.records import Layout, Span
@@ -23,6 +23,8 @@ from husid.settings.read import ReadSettings
 from husid.settings.root import Settings
 
 _MOST_NOTES = 20
+
+Join = Callable[..., tuple[pd.DataFrame, list[str], pd.DataFrame]]
 
 
 @dataclass
@@ -58,10 +60,12 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 @_no_garbage_collection()
-def build_catalogue(files: Sequence[SourceFile], settings: Settings) -> Catalogue:
+def build_catalogue(
+    files: Sequence[SourceFile], settings: Settings, join: Join | None = None
+) -> Catalogue:
     """Group the traces into records, join the tables, and estimate what is missing.
 
-    No samples are needed.
+    No samples are needed. `join` takes the place of `join_metadata`.
     """
     # Imported here, as it brings SciPy and the models, which measuring one record can do without.
     from husid.formats.tables.problems import FIELDS
@@ -70,7 +74,7 @@ def build_catalogue(files: Sequence[SourceFile], settings: Settings) -> Catalogu
     inputs = list_inputs(files)
     waveforms = catalogue_waveforms(inputs, settings.read)
     tables = [(path, reading) for path, _, reading in inputs if reading.kind == "table"]
-    table, notes, warnings = join_metadata(
+    table, notes, warnings = (join or join_metadata)(
         waveforms.table, tables, settings.flatfiles, settings.measures
     )
     if len(waveforms.warnings):
@@ -113,10 +117,11 @@ def _best_first(inputs: Sequence[Input]) -> list[pd.DataFrame]:
     return [table for table in found if table is not None]
 
 
-def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Catalogue:
-    """The records with waveforms, with the metadata of their own files, and their events' ids."""
-    tables = [entry.reading.table for entry in inputs if entry.reading.table is not None]
-    listing = make_listing(tables)
+def _grouped(
+    inputs: Sequence[Input], settings: ReadSettings
+) -> tuple[list[list[Part]], list[Assembly]]:
+    """Each input's traces, and the recordings that they make."""
+    listing = make_listing(e.reading.table for e in inputs if e.reading.table is not None)
     parts = [
         []
         if companion_by_name(entry)
@@ -126,7 +131,23 @@ def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Cata
         ]
         for entry in inputs
     ]
-    assemblies = group_parts([part for found in parts for part in found], settings.max_skew)
+    return parts, group_parts([part for found in parts for part in found], settings.max_skew)
+
+
+def whole_records(inputs: Sequence[Input], settings: ReadSettings) -> list[Layout]:
+    """The recordings among some inputs that have all three components, ready to be measured."""
+    return [
+        _layout(found.lead.path, found, common_span(found.chosen, settings.max_skew))
+        for found in _grouped(inputs, settings)[1]
+        if len(found.chosen) == 3
+        and not any("recipe" in part.trace.header for part in found.chosen.values())
+    ]
+
+
+def catalogue_waveforms(inputs: Sequence[Input], settings: ReadSettings) -> Catalogue:
+    """The records with waveforms, with the metadata of their own files, and their events' ids."""
+    tables = [entry.reading.table for entry in inputs if entry.reading.table is not None]
+    parts, assemblies = _grouped(inputs, settings)
     records, id_notes = name_records(assemblies, tables)
     _settle(assemblies, records)
 

@@ -1,9 +1,11 @@
 """Find the source files, on disk or behind an fsspec URL, and fetch their bytes."""
 
+import hashlib
 import os
 import stat
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, suppress
+from typing import IO, NamedTuple
 
 from husid.credentials import scrub
 from husid.errors import InputError, UsageError, suggest
@@ -29,10 +31,10 @@ def find_files(sources: Sequence[str], exclude: Sequence[str] = ()) -> list[File
     opened is listed all the same, so that loading it gives the reason.
     """
     found: dict[str, FileEntry] = {}
-    excluded = {os.path.realpath(folder) for folder in exclude if not _is_url(folder)}
+    excluded = {os.path.realpath(folder) for folder in exclude if not is_url(folder)}
     for source in sources:
-        if _is_url(source):
-            entries = _walk_remote(source, [folder for folder in exclude if _is_url(folder)])
+        if is_url(source):
+            entries = _walk_remote(source, [folder for folder in exclude if is_url(folder)])
         else:
             entries = _find_local(os.path.abspath(os.path.expanduser(source)), excluded)
         for entry in entries:
@@ -46,7 +48,7 @@ def find_files(sources: Sequence[str], exclude: Sequence[str] = ()) -> list[File
 
 def stat_file(path: str) -> FileEntry:
     """The entry of one file, as it is now."""
-    if _is_url(path):
+    if is_url(path):
         return FileEntry(path, *remote.describe(path))
     status = os.stat(path)
     stamp = f"{status.st_mtime_ns}:{status.st_ctime_ns}:{status.st_ino}"
@@ -56,7 +58,7 @@ def stat_file(path: str) -> FileEntry:
 def load_bytes(entry: FileEntry) -> bytes:
     """The content of a file."""
     check_size(entry.size)
-    if _is_url(entry.path):
+    if is_url(entry.path):
         return remote.fetch_bytes(entry.path)
     # Opening a pipe or a device could wait for ever. A folder here is one that cannot be listed.
     mode = os.stat(entry.path).st_mode
@@ -66,7 +68,35 @@ def load_bytes(entry: FileEntry) -> bytes:
         return stream.readall()
 
 
-def _is_url(path: str) -> bool:
+def open_file(entry: FileEntry) -> AbstractContextManager[IO[bytes]]:
+    """A large file, to be read in pieces."""
+    return remote.open_stream(entry.path) if is_url(entry.path) else open(entry.path, "rb")
+
+
+def hash_of_file(entry: FileEntry) -> str:
+    """The SHA-256 of a file, which is not held meanwhile."""
+    check_size(entry.size)
+    hashed = hashlib.sha256()
+    with open_file(entry) as stream:
+        while data := stream.read(2**20):
+            hashed.update(data)
+    return hashed.hexdigest()
+
+
+def prefetch(entries: Iterable[FileEntry]) -> None:
+    """Ask the system to bring files from the disk while others are worked on."""
+    for entry in entries:
+        if entry.size and not is_url(entry.path) and hasattr(os, "posix_fadvise"):
+            with suppress(OSError):
+                descriptor = os.open(entry.path, os.O_RDONLY | os.O_NONBLOCK)
+                try:
+                    os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_WILLNEED)
+                finally:
+                    os.close(descriptor)
+
+
+def is_url(path: str) -> bool:
+    """Whether a file is behind fsspec, and not on a disk."""
     return "://" in path
 
 

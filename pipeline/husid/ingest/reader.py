@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -72,6 +72,21 @@ def read_bytes(
         return [Reading("rejected", archives.archive_format(data) or "", reason=str(error))]
 
 
+def read_members(
+    members: Iterable[archives.Member],
+    kind: str,
+    depth: int,
+    budget: archives.Budget,
+    options: ReadOptions,
+    flatfiles: FlatfileSettings,
+    inventories: Sequence[bytes],
+) -> list[Reading]:
+    """The readings of some members of an archive that lies within `depth` others."""
+    return list(
+        _of_members(members, kind, _Context(options, flatfiles, inventories, budget), depth)
+    )
+
+
 def _readings(data: bytes, context: _Context, depth: int) -> Iterator[Reading]:
     kind = archives.archive_format(data)
     if kind is None:
@@ -81,17 +96,20 @@ def _readings(data: bytes, context: _Context, depth: int) -> Iterator[Reading]:
         reason = f"archives are nested past the limit of {MAX_NESTING} levels; unpack them"
         yield Reading("rejected", kind, reason=reason)
         return
-    empty = True
-    for name, content in archives.members(data, kind, context.budget):
-        empty = False
+    readings = list(_of_members(archives.members(data, kind, context.budget), kind, context, depth))
+    yield from readings or [Reading("rejected", kind, reason="an empty archive; download it again")]
+
+
+def _of_members(
+    members: Iterable[archives.Member], kind: str, context: _Context, depth: int
+) -> Iterator[Reading]:
+    for name, content in members:
         if isinstance(content, InputError):
             yield Reading("rejected", kind, member=name, reason=str(content))
             continue
         for reading in _readings(content, context, depth + 1):
             reading.member = MEMBER_SEPARATOR.join(filter(None, (name, reading.member)))
             yield reading
-    if empty:
-        yield Reading("rejected", kind, reason="an empty archive; download it again")
 
 
 def _read_file(data: bytes, context: _Context) -> Reading:

@@ -4,7 +4,7 @@ import errno
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 from urllib.parse import urlsplit
 
 from husid.errors import HusidError, OutageError, UsageError
@@ -109,6 +109,13 @@ def fetch_bytes(url: str) -> bytes:
     """The content of a file."""
     with _opened(url) as (filesystem, inner):
         return bytes(filesystem.cat_file(inner))
+
+
+@contextmanager
+def open_stream(url: str) -> Iterator[IO[bytes]]:
+    """A file, to be read from its start on."""
+    with _opened(url) as (filesystem, inner), filesystem.open(inner, "rb") as stream:
+        yield stream
 
 
 def describe(url: str) -> tuple[int, str]:

@@ -113,6 +113,14 @@ def fit_name(form: Form, im: str, settings: ModelSettings) -> str:
     return "_".join(safe)
 
 
+def columns_read(form: Form, im: str, settings: ModelSettings) -> list[str]:
+    """The columns besides the measure's own that a fit takes from a table that has them."""
+    wanted = [*form.predictors, *map(estimated_flag, form.predictors), "event_id", "station_id"]
+    wanted += ["mag", "rake", "lowest_usable_freq", "highest_usable_freq", "lowpass"]
+    wanted += [*(form.extras(im) if form.extras else ())]
+    return wanted + ["sta_lat", "sta_lon"] * bool(settings.spatial)
+
+
 def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.DataFrame) -> Job:
     """Choose the component, and take the columns that the fit reads."""
     for column in ("event_id", *form.predictors):
@@ -122,11 +130,7 @@ def make_job(name: str, form: Form, im: str, settings: ModelSettings, table: pd.
                 f"the table has no column {column}; {form.name} needs event_id, "
                 f"{', '.join(form.predictors)} and the measure{remedy * (column in _ESTIMABLE)}"
             )
-    wanted = [*form.predictors, *map(estimated_flag, form.predictors), "event_id", "station_id"]
-    wanted += ["mag", "rake", "lowest_usable_freq", "highest_usable_freq", "lowpass"]
-    wanted += [*(form.extras(im) if form.extras else ())]
-    wanted += ["sta_lat", "sta_lon"] if settings.spatial else []
-    columns = {column: table[column] for column in wanted if column in table}
+    columns = {name: table[name] for name in columns_read(form, im, settings) if name in table}
     columns.setdefault("station_id", pd.Series(np.nan, table.index))
 
     choice = _choose(table, im, settings.component or form.component, settings.insist)

@@ -14,6 +14,8 @@ from husid.settings.selection import AftershockRule, NoiseRule, OutlierRule
 NOISE_PAIRS = (("RSD575_geomean", "RSDV575_geomean"), ("RSD595_geomean", "RSDV595_geomean"))
 OUTLYING = "why the record is outlying"
 """The column in which a build hands the findings of its first pass to the rule."""
+MEASURED = "the record has a measure"
+"""The column that is filled where a measure that the table does not hold is known."""
 PARDONED = "the user finds the record fit"
 """The column that is filled where `selection.overrule` says so."""
 _OVERRULED = r"(?:; )?(?:un)?fit by the settings$"
@@ -33,7 +35,7 @@ def judge_usable(table: pd.DataFrame, selected: Mask) -> Verdict:
         "event": ["event_id"],
         "magnitude": ["mag"],
         "distance": [column.name for column in PATH_COLUMNS if column.name != "rx"],
-        "measure": [name for name in table if split_column(name)],
+        "measure": [MEASURED, *(name for name in table if split_column(name))],
     }
     lacks = {need: ~_has_any(table, names) for need, names in needs.items()}
     failed = np.logical_or.reduce(list(lacks.values()))

@@ -13,6 +13,7 @@ from zarr.codecs import BloscCodec
 
 from husid.names import COMPONENTS, FAMILIES, UNSTATED, parse_measure, split_column
 from husid.settings.measures import MeasureSettings
+from husid.store.measure_columns import MeasureColumns
 from husid.store.segments import consolidate
 
 _CHUNK_VALUES = 2**20
@@ -20,14 +21,21 @@ _CODEC = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
 _AXIS_UNITS = {"period": "s", "percent": "percent", "threshold": "g", "frequency": "Hz"}
 
 
-def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -> None:
+def write_measures(
+    path: Path,
+    table: pd.DataFrame,
+    settings: MeasureSettings,
+    measures: MeasureColumns | None = None,
+) -> None:
     """Write every measure column as (record, component), with a third axis where it has one.
 
-    A large array is written a component at a time, and those without values take no space.
+    They are the table's own, or else `measures`. A large array has chunks of one component, and
+    those without values take no space.
     """
+    measures = MeasureColumns.of(table) if measures is None else measures.loaded_if_small()
     columns: dict[str, dict[str, dict[float | None, str]]] = defaultdict(lambda: defaultdict(dict))
     axes: dict[str, set[float]] = defaultdict(set)
-    for column in table:
+    for column in measures.names:
         if parts := split_column(column):
             name, argument = parse_measure(parts[0])
             columns[name][parts[1]][argument] = column
@@ -50,7 +58,7 @@ def write_measures(path: Path, table: pd.DataFrame, settings: MeasureSettings) -
         third = FAMILIES[name].axis if name in FAMILIES else None
         arguments: list[float | None] = [*labels[third]] if third else [None]
         grid = [[by_component.get(c, {}).get(each) for each in arguments] for c in components]
-        _write_family(group, name, third, table, grid)
+        _write_family(group, name, third, measures, grid)
     consolidate(group)
 
 
@@ -58,18 +66,18 @@ def _write_family(
     group: zarr.Group,
     name: str,
     third: str | None,
-    table: pd.DataFrame,
+    measures: MeasureColumns,
     grid: list[list[str | None]],
 ) -> None:
     """Write one array. `grid` names the column, if any, of each component and argument."""
     depth = len(grid[0])
     tail = (depth,) if third else ()
-    together = len(grid) if len(table) * len(grid) * depth <= _CHUNK_VALUES else 1
+    together = len(grid) if len(measures) * len(grid) * depth <= _CHUNK_VALUES else 1
     family = FAMILIES.get(name)
     array = group.create_array(
         name,
-        shape=(len(table), len(grid), *tail),
-        chunks=(max(1, min(len(table), _CHUNK_VALUES // depth)), together, *tail),
+        shape=(len(measures), len(grid), *tail),
+        chunks=(max(1, min(len(measures), _CHUNK_VALUES // depth)), together, *tail),
         dtype="float64",
         fill_value=np.nan,
         compressors=_CODEC,
@@ -79,14 +87,13 @@ def _write_family(
             "long_name": family.description if family else "Significant duration",
         },
     )
-    for first in range(0, len(grid), together):
-        part = [column for row in grid[first : first + together] for column in row]
-        if any(part):
-            block = np.full((len(part), len(table)), np.nan)
-            for index, column in enumerate(part):
-                if column:
-                    block[index] = table[column].to_numpy()
-            array[:, first : first + together] = block.T.reshape(len(table), together, *tail)
+    given = [row for row in grid if any(row)]
+    components = np.flatnonzero([any(row) for row in grid])
+    for first in range(0, len(measures), array.chunks[0]):
+        rows = slice(first, min(first + array.chunks[0], len(measures)))
+        names = [column or "" for row in given for column in row]
+        block = measures.at(rows).read(names).reindex(columns=names).to_numpy(float)
+        array.oindex[rows, components] = block.reshape(len(block), len(given), *tail)
 
 
 def _coordinate(group: zarr.Group, name: str, values: Any, **attributes: str) -> None:

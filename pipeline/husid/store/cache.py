@@ -37,6 +37,17 @@ class Cache:
         self.damaged.append(name)
         return None
 
+    def is_sound(self, name: str) -> bool:
+        """Whether `get` would give the entry, which is not held meanwhile."""
+        path = f"{FOLDER}/{name}"
+        if not self.output.exists(path):
+            return False
+        stated = self.output.read(path, _CHECKSUM_BYTES)
+        if self.output.sha256(path, _CHECKSUM_BYTES) == stated.hex():
+            return True
+        self.damaged.append(name)
+        return False
+
     def remove(self, name: str) -> None:
         self.output.remove(f"{FOLDER}/{name}")
 
@@ -51,7 +62,7 @@ class Cache:
         """Remove what was found damaged and not rewritten, and return a note that names it."""
         names = sorted(set(self.damaged))
         for name in names:
-            if self.get(name) is None:
+            if not self.is_sound(name):
                 self.remove(name)
         self.damaged.clear()
         if not names:

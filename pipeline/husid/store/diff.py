@@ -1,11 +1,14 @@
 """What changed between two releases."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Mask
 from husid.store.release import Release
 
 _LARGEST_SHIFTS = 25
@@ -40,37 +43,53 @@ def _settings(old: Any, new: Any, name: str = "") -> list[dict[str, Any]]:
 
 def _records(old: Release, new: Release) -> dict[str, Any]:
     """A record has changed if its waveforms have, or a value in a column of both flatfiles."""
-    before, after = (_with_digests(release) for release in (old, new))
-    common = before.index.intersection(after.index)
-    rows_before, rows_after = before.index.get_indexer(common), after.index.get_indexer(common)
+    ids_before, ids_after = (pd.Index(_read(r, ["record_id"])["record_id"]) for r in (old, new))
+    names_before, names_after = (
+        pd.Index(r.parquet("flatfile").schema_arrow.names) for r in (old, new)
+    )
+    common = ids_before.intersection(ids_after)
+    rows_before, rows_after = ids_before.get_indexer(common), ids_after.get_indexer(common)
     changed = np.zeros(len(common), dtype=bool)
     by_column: Counter[str] = Counter()
-    for column in before.columns.intersection(after.columns):
-        a, b = before[column].array[rows_before], after[column].array[rows_after]
-        if a.dtype != b.dtype:
-            a, b = a.astype("str"), b.astype("str")
-        equal = pd.array(a == b, dtype="boolean").to_numpy(dtype=bool, na_value=False)
-        differs = ~(equal | (pd.isna(a) & pd.isna(b)))
-        if differs.any():
-            by_column[column] = int(differs.sum())
-            changed |= differs
+    shared = names_before.intersection(names_after).drop("record_id").tolist()
+    pairs = (
+        (_read(old, names), _read(new, names)) for names in new.column_groups("flatfile", shared)
+    )
+    for before, after in chain(pairs, [(_digests(old, ids_before), _digests(new, ids_after))]):
+        for column in before:
+            differs = _differing(before[column].array[rows_before], after[column].array[rows_after])
+            if differs.any():
+                by_column[column] = int(differs.sum())
+                changed |= differs
     return {
-        "added": sorted(after.index.difference(common)),
-        "removed": sorted(before.index.difference(common)),
+        "added": sorted(ids_after.difference(common)),
+        "removed": sorted(ids_before.difference(common)),
         "changed": sorted(common[changed]),
         "changed_columns": dict(by_column.most_common()),
-        "added_columns": list(after.columns.difference(before.columns)),
-        "removed_columns": list(before.columns.difference(after.columns)),
+        "added_columns": list(names_after.difference(names_before)),
+        "removed_columns": list(names_before.difference(names_after)),
     }
 
 
-def _with_digests(release: Release) -> pd.DataFrame:
-    flatfile = release.table("flatfile").set_index("record_id")
+def _read(release: Release, names: Sequence[str]) -> pd.DataFrame:
+    return release.table("flatfile", names)
+
+
+def _differing(a: Any, b: Any) -> Mask:
+    if a.dtype != b.dtype:
+        a, b = a.astype("str"), b.astype("str")
+    equal = a == b
+    if not isinstance(equal, np.ndarray):
+        equal = equal.to_numpy(dtype=bool, na_value=False)
+    return np.asarray(~(equal | (a.isna() & b.isna())))
+
+
+def _digests(release: Release, ids: pd.Index) -> pd.DataFrame:
     traces = release.table("waveforms", ["record_id", "component", "digest"])
-    digests = pd.Series("", flatfile.index, dtype="str", name="(waveforms)")
+    digests = pd.Series("", ids, dtype="str", name="(waveforms)")
     for component, rows in traces.set_index("record_id").groupby("component"):
-        digests += (component + rows["digest"]).reindex(flatfile.index, fill_value="")
-    return pd.concat([flatfile, digests], axis=1)
+        digests += (component + rows["digest"]).reindex(ids, fill_value="")
+    return digests.to_frame()
 
 
 def _coefficients(old: Release, new: Release) -> list[dict[str, Any]]:

@@ -6,9 +6,10 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
+from hashlib import file_digest
 from pathlib import Path
 from tempfile import gettempdir
-from typing import TypeVar
+from typing import IO, TypeVar
 
 from fsspec.implementations.local import LocalFileSystem
 
@@ -58,8 +59,25 @@ class Output:
     def exists(self, name: str) -> bool:
         return bool(self.attempt(name, lambda: self.fs.exists(self._path(name))))
 
-    def read(self, name: str) -> bytes:
-        return bytes(self.attempt(name, lambda: self.fs.cat_file(self._path(name))))
+    def read(self, name: str, most: int | None = None) -> bytes:
+        """A file, or its first bytes."""
+        return bytes(self.attempt(name, lambda: self.fs.cat_file(self._path(name), end=most)))
+
+    @contextmanager
+    def open(self, name: str, mode: str) -> Iterator[IO[bytes]]:
+        """A large file, to be read or written in pieces. Unlike `write`, that is not one step."""
+        with self.attempt(name, lambda: self.fs.open(self._path(name), mode)) as stream:
+            yield stream
+
+    def sha256(self, name: str, skip: int = 0) -> str:
+        """The hash of a file but for its first `skip` bytes, without holding it."""
+
+        def digest() -> str:
+            with self.fs.open(self._path(name), "rb") as stream:
+                stream.seek(skip)
+                return file_digest(stream, "sha256").hexdigest()
+
+        return self.attempt(name, digest)
 
     def names(self, folder: str) -> list[str]:
         """The sorted names directly in a folder; none if it is absent."""

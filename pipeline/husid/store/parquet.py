@@ -1,32 +1,36 @@
 """Writing a release's tables."""
 
+from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from husid.analysis.tables import decoded
 from husid.columns import METADATA
 from husid.store.tables import typed, validate
 
-_ROW_GROUP = 250_000
+ROW_GROUP = 250_000
+GROUP_CELLS = 2**23
+"""What bounds a row group of a wide table."""
+_LARGEST_DICTIONARY_BYTES = 2**24
 
 
 def write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None:
-    """Validate and write a table a part at a time, so that it is never whole in memory."""
+    """Validate and write a table a part at a time, so that it is never whole in memory.
+
+    Categorical columns, which are far quicker to check and encode, are stored as plain text.
+    """
     writer = None
     try:
         for frame in _gathered(frames):
             validate(name, frame)
-            part = pa.Table.from_pandas(frame, preserve_index=False)
-            if writer is None:
-                # Measured values seldom repeat: trying a dictionary on them only costs time.
-                repeating = [f.name for f in part.schema if not pa.types.is_floating(f.type)]
-                repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
-                path = folder / f"{name}.parquet"
-                writer = pq.ParquetWriter(path, part.schema, use_dictionary=repeating)
-            writer.write_table(part, row_group_size=_ROW_GROUP)
+            part = _to_arrow(frame)
+            writer = writer or _open(folder / f"{name}.parquet", frame, part.schema)
+            writer.write_table(part, row_group_size=ROW_GROUP)
     finally:
         if writer is not None:
             writer.close()
@@ -34,13 +38,59 @@ def write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None
         write_table(folder, name, [typed(name, pd.DataFrame())])
 
 
+def _to_arrow(frame: pd.DataFrame) -> pa.Table:
+    if not any(dtype == "category" for dtype in frame.dtypes):
+        return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    columns = {}
+    for name, column in frame.items():
+        if column.dtype == "category":
+            codes = column.array.codes.astype(np.int32)
+            texts = pa.array(column.cat.categories.array, pa.large_string())
+            if isinstance(texts, pa.ChunkedArray):
+                texts = texts.combine_chunks()
+            columns[name] = pa.DictionaryArray.from_arrays(codes, texts, codes < 0, safe=False)
+        else:
+            columns[name] = pa.array(column, from_pandas=True)
+    return pa.table(columns)
+
+
+def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWriter:
+    # Measured values seldom repeat: trying a dictionary on them only costs time.
+    repeating = [f.name for f in schema if not pa.types.is_floating(f.type)]
+    repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
+    if not any(pa.types.is_dictionary(field.type) for field in schema):
+        return pq.ParquetWriter(path, schema, use_dictionary=repeating)
+    writer = pq.ParquetWriter(
+        path,
+        schema,
+        use_dictionary=repeating,
+        store_schema=False,
+        dictionary_pagesize_limit=_LARGEST_DICTIONARY_BYTES,
+        write_batch_size=2**14,
+        write_page_index=False,
+    )
+    # What Arrow would note of the same table in plain text, by which readers choose its types.
+    plain = pa.Schema.from_pandas(decoded(frame.iloc[:0]), preserve_index=False)
+    writer.add_key_value_metadata({**plain.metadata, "ARROW:schema": b64encode(plain.serialize())})
+    return writer
+
+
 def _gathered(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """The frames joined into parts of about a row group, as each part has a fixed cost."""
     waiting: list[pd.DataFrame] = []
     for frame in frames:
-        if waiting and sum(map(len, waiting)) + len(frame) > _ROW_GROUP:
-            yield pd.concat(waiting, ignore_index=True)
-            waiting = []
+        most = min(ROW_GROUP, GROUP_CELLS // max(1, frame.shape[1]))
+        if waiting and sum(map(len, waiting)) + len(frame) > most:
+            yield _joined(waiting)
         waiting.append(frame)
+        if len(frame) > most / 2:
+            yield _joined(waiting)
     if waiting:
-        yield pd.concat(waiting, ignore_index=True)
+        yield _joined(waiting)
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """One frame of a list, which is emptied."""
+    whole = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    frames.clear()
+    return whole

@@ -1,26 +1,31 @@
 """The cache of what was read from each source file, by the file's content."""
 
 import io
-from dataclasses import dataclass, field, fields
+import json
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from husid.formats.reading import Reading
+from husid.names import split_column
 from husid.records import Trace
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
+from husid.store.workspace import changed
 
-_PLAIN = [
-    f.name for f in fields(Reading) if f.name not in ("traces", "samples", "table", "payload")
-]
+_ATTACHED = ("table", "payload", "measures_apart")
+_PLAIN = [f.name for f in fields(Reading) if f.name not in ("traces", "samples", *_ATTACHED)]
+_MOST_MEASURES_WITH_A_TABLE = 2**18
 
 
 @dataclass
 class Entry:
     """One file's readings in JSON form, and the keys of what they depended on.
 
-    Tables and inventories are attachments, so that loading the index stays quick.
+    Tables and inventories are attachments, so that loading the index stays quick. An archive
+    that several workers read has its segments, and the `firsts` of each, in `further`.
     """
 
     sha256: str
@@ -30,9 +35,15 @@ class Entry:
     segment: str = ""
     firsts: dict[str, int] = field(default_factory=dict)
     batch: str = ""
+    further: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    @property
+    def by_segment(self) -> dict[str, dict[str, int]]:
+        """Each digest's first sample in each of the file's segments."""
+        return {self.segment: self.firsts} | self.further if self.segment else self.further
 
     def attachments(self) -> list[str]:
-        return [r[part] for r in self.readings for part in ("table", "payload") if part in r]
+        return [r[part] for r in self.readings for part in _ATTACHED if part in r]
 
 
 def _attach(cache: Cache, data: bytes) -> str:
@@ -41,39 +52,69 @@ def _attach(cache: Cache, data: bytes) -> str:
     return name
 
 
+def _as_bytes(measures: pd.DataFrame) -> bytes:
+    """A line of names, and then each column. Unlike Parquet, that needs no copies to be read."""
+    columns = (np.ascontiguousarray(column, "<f8").data for _, column in measures.items())
+    return b"".join([json.dumps(list(measures)).encode(), b"\n", *columns])
+
+
+def with_measures(cache: Cache, reading: Reading) -> Reading:
+    """A reading with its whole table."""
+    if not reading.measures_apart or reading.table is None:
+        return reading
+    if (data := cache.get(reading.measures_apart)) is None:
+        raise changed(cache.output.url("cache"))
+    line = bytes(data[: 2**21]).partition(b"\n")[0]
+    names = json.loads(line)
+    values = np.frombuffer(data[len(line) + 1 :], "<f8").reshape(len(names), -1)
+    measures = pd.DataFrame(values.T, reading.table.index, names, copy=False)
+    return replace(reading, table=pd.concat([reading.table, measures], axis=1), measures_apart="")
+
+
 def encode(cache: Cache, reading: Reading) -> dict[str, Any]:
     """A reading without its samples, in JSON form."""
     encoded = {name: getattr(reading, name) for name in _PLAIN}
     encoded["traces"] = [vars(trace) for trace in reading.traces]
-    if reading.table is not None:
-        encoded["table"] = _attach(cache, reading.table.to_parquet())
+    if (table := reading.table) is not None:
+        names = [name for name in table if split_column(name)]
+        if len(table) * len(names) > _MOST_MEASURES_WITH_A_TABLE:
+            encoded["measures_apart"] = _attach(cache, _as_bytes(table[names]))
+            table = table.drop(columns=names)
+        encoded["table"] = _attach(cache, table.to_parquet())
     if reading.payload:
         encoded["payload"] = _attach(cache, reading.payload)
     return encoded
 
 
-def decode(cache: Cache, entry: Entry) -> list[Reading] | None:
-    """An entry's readings, or None if one of its attachments is lost."""
-    attached = {name: cache.get(name) for name in entry.attachments()}
-    data = {name: bytes(payload) for name, payload in attached.items() if payload is not None}
-    if len(data) < len(attached):
-        return None
-    return [
-        Reading(
-            **{name: encoded[name] for name in _PLAIN},
-            traces=[Trace(**trace) for trace in encoded["traces"]],
-            table=pd.read_parquet(io.BytesIO(data[encoded["table"]]))
-            if "table" in encoded
-            else None,
-            payload=data[encoded["payload"]] if "payload" in encoded else b"",
-        )
-        for encoded in entry.readings
-    ]
+def decode(cache: Cache, entry: Entry, *, measures: bool = True) -> list[Reading] | None:
+    """An entry's readings, or None if one of its attachments is lost.
+
+    Without `measures`, those of a large table are left in the cache for `with_measures`.
+    """
+    readings = []
+    for encoded in entry.readings:
+        traces = [Trace(**trace) for trace in encoded["traces"]]
+        reading = Reading(**{name: encoded[name] for name in _PLAIN}, traces=traces)
+        if "payload" in encoded:
+            if (data := cache.get(encoded["payload"])) is None:
+                return None
+            reading.payload = bytes(data)
+        if "table" in encoded:
+            reading.measures_apart = encoded.get("measures_apart", "")
+            data = cache.get(encoded["table"])
+            if data is None or (
+                reading.measures_apart and not cache.is_sound(reading.measures_apart)
+            ):
+                return None
+            reading.table = pd.read_parquet(io.BytesIO(data))
+        readings.append(with_measures(cache, reading) if measures else reading)
+    return readings
 
 
 def save_batch(cache: Cache, method: int, entries: list[Entry]) -> None:
     """Commit the entries of one task, after their segment."""
-    name = f"readings/{method}-{key_of([(e.sha256, e.depends, e.segment) for e in entries])}"
+    key = key_of([(e.sha256, e.depends, e.segment, *e.further) for e in entries])
+    name = f"readings/{method}-{key}"
     for entry in entries:
         entry.batch = name
     cache.put_json(name, [vars(entry) for entry in entries])

@@ -14,7 +14,6 @@ from husid.errors import HusidError, UsageError, suggest
 from husid.fitting.result import Fit
 from husid.names import split_column
 from husid.records import Record
-from husid.store.keys import sha256
 from husid.store.manifest import MANIFEST, parse_manifest
 from husid.store.output import Output
 from husid.store.versions import FOLDER, VERSION, list_versions, read_latest, release_path
@@ -22,6 +21,8 @@ from husid.store.waveform_table import load_record
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_GROUP_CELLS = 2**22
 
 
 class Release:
@@ -47,7 +48,7 @@ class Release:
     def is_sound(self, name: str) -> bool:
         """Whether a file of the release is there and matches its checksum."""
         expected = self.manifest["files"][name]["sha256"]
-        return self._folder.exists(name) and sha256(self.read_bytes(name)) == expected
+        return self._folder.exists(name) and self._folder.sha256(name) == expected
 
     def has(self, name: str) -> bool:
         """Whether the release has this table."""
@@ -63,6 +64,11 @@ class Release:
     def parquet(self, name: str) -> pq.ParquetFile:
         """A table's file, for its schema or to read it in parts."""
         return pq.ParquetFile(self._source(name))
+
+    def column_groups(self, name: str, columns: Sequence[str]) -> list[Sequence[str]]:
+        """These columns of a table, in groups that are small enough to be read whole."""
+        width = max(1, _GROUP_CELLS // max(1, self.parquet(name).metadata.num_rows))
+        return [columns[first : first + width] for first in range(0, len(columns), width)]
 
     def _source(self, name: str) -> str | io.BytesIO:
         if not self.has(name):
@@ -140,18 +146,15 @@ class Release:
     def record(self, record_id: str) -> Record:
         """A record's stored waveforms, with its metadata."""
         only = [("record_id", "==", record_id)]
-        row = self.table("flatfile", filters=only)
+        names = self.parquet("flatfile").schema_arrow.names
+        row = self.table("flatfile", [name for name in names if not split_column(name)], only)
         if row.empty:
             hint = suggest(record_id, self.table("flatfile", ["record_id"])["record_id"])
             raise UsageError(f"{self.location} has no record {record_id!r}. {hint}")
         rows = self.table("waveforms", filters=only)
         if rows.empty:
             raise HusidError(f"{record_id} has only its provider's measures, and no waveforms.")
-        metadata = {
-            name: value
-            for name, value in row.to_dict("records")[0].items()
-            if pd.notna(value) and not split_column(name)
-        }
+        metadata = {name: x for name, x in row.to_dict("records")[0].items() if pd.notna(x)}
         return load_record(self._output, rows, metadata)
 
 

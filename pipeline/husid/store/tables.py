@@ -1,11 +1,9 @@
 """Every table of a release, and its check against that description."""
 
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
-import pandera.pandas as pa
-from pandera.errors import SchemaError, SchemaErrors
 
 from husid.analysis.paper_tables import SPECS as PAPER_SPECS
 from husid.analysis.tables import SPECS as ANALYSIS_SPECS
@@ -98,43 +96,39 @@ def describe(name: str, present: Iterable[str]) -> list[Column]:
 
 def validate(name: str, frame: pd.DataFrame) -> None:
     """Raise unless a table has its described columns, types, bounds and key."""
-    spec = SPECS[name]
+    for fault in _faults(SPECS[name], frame):
+        raise HusidError(f"{name}.parquet breaks its schema: {fault}")
+
+
+def _faults(spec: TableSpec, frame: pd.DataFrame) -> Iterator[str]:
     if not frame.columns.is_unique:
-        raise HusidError(f"{name}.parquet breaks its schema: two columns have one name")
-    described = [column.name for column in spec.columns if column.name in frame]
-    for column in describe(name, frame):
-        values = frame[column.name]
-        if not _IS_KIND[column.kind](values.dtype):
-            raise HusidError(f"{name}.parquet breaks its schema: {column.name} is no {column.kind}")
-        if column.name not in described:
-            numbers = values.to_numpy()
-            if ((numbers < 0) | (numbers == float("inf"))).any():
-                raise HusidError(
-                    f"{name}.parquet breaks its schema: {column.name} is negative or not finite"
-                )
-    try:
-        _schema(name).validate(frame[described] if spec.open else frame, inplace=True)
-    except (SchemaError, SchemaErrors) as error:
-        raise HusidError(f"{name}.parquet breaks its schema: {str(error)[:400]}") from error
-
-
-@cache
-def _schema(name: str) -> pa.DataFrameSchema:
-    spec = SPECS[name]
-    columns = {}
-    for column in spec.columns:
-        checks = []
+        yield "two columns have one name"
+    known = {column.name for column in spec.columns}
+    yield from (f"it lacks {c.name}" for c in spec.columns if not c.later and c.name not in frame)
+    if not spec.open:
+        yield from (f"{name} is none of its columns" for name in frame if name not in known)
+    for column in describe(spec.name, frame):
+        values = frame[column.name].array
+        distinct = values.categories.array if values.dtype == "category" else values
+        if not _IS_KIND[column.kind](distinct.dtype):
+            yield f"{column.name} is no {column.kind}"
+        if not column.nullable and values.isna().any():
+            yield f"{column.name} has a null"
+        if column.choices and len(odd := distinct[~distinct.isin(column.choices)].dropna()):
+            yield f"{column.name} holds {odd[0]!r}, which is not {' or '.join(column.choices)}"
         if column.low is not None or column.high is not None:
-            low = -float("inf") if column.low is None else column.low
-            checks.append(
-                pa.Check.in_range(low, float("inf") if column.high is None else column.high)
-            )
-        if column.choices:
-            checks.append(pa.Check.isin(column.choices))
-        columns[column.name] = pa.Column(
-            checks=checks, nullable=column.nullable, required=not column.later
-        )
-    return pa.DataFrameSchema(columns, unique=list(spec.key) or None, strict=True)
+            numbers = values.to_numpy(float, na_value=np.nan) if column.kind != "number" else values
+            least = np.fmin.reduce(np.asarray(numbers), initial=np.inf)
+            most = np.fmax.reduce(np.asarray(numbers), initial=-np.inf)
+            if column.name not in known and (least < 0 or most == np.inf):
+                yield f"{column.name} is negative or not finite"
+            if column.low is not None and least < column.low:
+                yield f"{column.name} holds {least:g}, which is below {column.low:g}"
+            if column.high is not None and most > column.high:
+                yield f"{column.name} holds {most:g}, which is above {column.high:g}"
+    key = [name for name in spec.key if name in frame]
+    if key and (repeated := frame.duplicated(key)).any():
+        yield f"{', '.join(key)} is not unique: {frame[key][repeated].iloc[0].tolist()}"
 
 
 def check_accounts(

@@ -54,10 +54,19 @@ def next_version(output: Output) -> str:
     return f"v{max((int(v[1:]) for v in [*taken, read_latest(output)] if v), default=0) + 1}"
 
 
-def checksums(folder: Path) -> dict[str, dict[str, Any]]:
-    """The hash and size of each staged file, which is flushed to the disk on the way."""
+Checksums = dict[str, dict[str, Any]]
+
+
+def checksums(folder: Path, known: Checksums | None = None) -> Checksums:
+    """The hash and size of each staged file, which is flushed to the disk on the way.
+
+    Files that are `known` from an earlier call are not read again.
+    """
     found = {}
     for path in sorted(p for p in folder.rglob("*") if p.is_file()):
+        if known and (name := path.relative_to(folder).as_posix()) in known:
+            found[name] = known[name]
+            continue
         with path.open("r+b") as stream:
             found[path.relative_to(folder).as_posix()] = {
                 "sha256": file_digest(stream, "sha256").hexdigest(),
@@ -68,7 +77,11 @@ def checksums(folder: Path) -> dict[str, dict[str, Any]]:
 
 
 def commit(
-    output: Output, staged: Path, manifest: dict[str, Any], check_lock: Callable[[], None]
+    output: Output,
+    staged: Path,
+    manifest: dict[str, Any],
+    check_lock: Callable[[], None],
+    known: Checksums | None = None,
 ) -> None:
     """Make a staged folder a release, then the latest.
 
@@ -77,7 +90,7 @@ def commit(
     """
     target = release_path(manifest["version"])
     with output.writing(target):
-        files = checksums(staged)
+        files = checksums(staged, known)
         text = json.dumps({**manifest, "files": files}, indent=1, allow_nan=False).encode() + b"\n"
         check_lock()
         try:

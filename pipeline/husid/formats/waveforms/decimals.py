@@ -107,7 +107,8 @@ def _peers(text: Text, at: int) -> float:
     if not (fits and 0 <= power <= _EXACT_POWER):
         return np.nan
     value: float = _digits_of(digits, 7) / _POWERS[np.uint64(power)]
-    return value * (1 - 2 * (head == _NEGATIVE))
+    sign: int = 1 - 2 * (head == _NEGATIVE)
+    return sign * value
 
 
 @inline
