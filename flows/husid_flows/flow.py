@@ -2,13 +2,16 @@
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from husid.build.pipeline import build
+from husid.build.study import Stage
 from husid.build.unchanged import Result
 from husid.credentials import scrub
 from husid.errors import HusidError
@@ -41,10 +44,77 @@ def run_once(
     settings: Settings, cluster: Cluster, bars: Bars, listed: Sequence[FileEntry] | None = None
 ) -> Result:
     """Run the flow now, on settings that need not come from a file."""
-    return _through(
-        flow(name=FLOW_NAME, persist_result=False),
-        lambda: _orchestrate(settings, cluster, bars, listed),
-    )
+    return _as_flow(lambda: _orchestrate(settings, cluster, bars, listed))
+
+
+def run_ahead(
+    settings: Settings,
+    cluster: Cluster,
+    bars: Bars,
+    listed: Sequence[FileEntry] | None,
+    wait_for_server: Callable[[], None],
+) -> Result:
+    """Build without waiting for a server that is still starting, but to publish.
+
+    The flow follows on another thread, where each task waits for its stage and ends as it does.
+    """
+    stages: SimpleQueue[tuple[str, Future[None]] | None] = SimpleQueue()
+    begun, built = Future[None](), Future[Result]()
+
+    def followed() -> Result:
+        for name, ended in iter(stages.get, None):
+            with suppress(Exception):  # The build decides whether a stage's error ends it.
+                _as_task(name, ended.result)
+        return built.result()
+
+    def follow() -> None:
+        if not server.exception() and begun.set_running_or_notify_cancel():
+            _as_flow(lambda: _announced(settings, followed))
+
+    def stage(name: str, work: Callable[[], T]) -> T:
+        if name == "publish" or server.done():
+            server.result()
+        stages.put((name, ended := Future[None]()))
+        with bars.step(name), _setting(ended):
+            found = work()
+        ended.set_result(None)
+        return found
+
+    aside = ThreadPoolExecutor(1)
+    server = aside.submit(wait_for_server)
+    flow_run = aside.submit(follow)
+    aside.shutdown(wait=False)
+    try:
+        with _setting(built), _without_credentials():
+            built.set_result(_build(settings, cluster, bars, listed, stage))
+    except BaseException:
+        stages.put(None)
+        if not begun.cancel():
+            flow_run.exception()  # The flow must end while its server is up.
+        raise
+    stages.put(None)
+    server.result()
+    flow_run.result()
+    return built.result()
+
+
+@contextmanager
+def _setting(future: Future[Any]) -> Iterator[None]:
+    """Pass any error on to whoever waits for the future."""
+    try:
+        yield
+    except BaseException as error:
+        future.set_exception(error if isinstance(error, Exception) else HusidError("Interrupted."))
+        raise
+
+
+def _as_flow(work: Callable[[], T]) -> T:
+    return _through(flow(name=FLOW_NAME, persist_result=False), work)
+
+
+def _as_task(name: str, work: Callable[[], T]) -> T:
+    as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+    return _through(as_task, work)
 
 
 def _through(decorator: Callable[[Callable[[], None]], Any], work: Callable[[], T]) -> T:
@@ -63,15 +133,26 @@ def _orchestrate(
     settings: Settings, cluster: Cluster, bars: Bars, listed: Sequence[FileEntry] | None = None
 ) -> Result:
     def stage(name: str, work: Callable[[], T]) -> T:
-        as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
         with bars.step(name):
-            return _through(as_task, work)
+            return _as_task(name, work)
 
+    return _announced(settings, lambda: _build(settings, cluster, bars, listed, stage))
+
+
+def _build(
+    settings: Settings,
+    cluster: Cluster,
+    bars: Bars,
+    listed: Sequence[FileEntry] | None,
+    stage: Stage,
+) -> Result:
+    return build(settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()), listed)
+
+
+def _announced(settings: Settings, work: Callable[[], Result]) -> Result:
     out = settings.out.rstrip("/")
     with _reported(out):
-        result = build(
-            settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()), listed
-        )
+        result = work()
     announce(result, out)
     return result
 

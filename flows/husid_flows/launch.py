@@ -15,7 +15,7 @@ from husid.ingest.files import FileEntry
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
-from husid_flows.local_server import prefect_server
+from husid_flows.local_server import no_wait, prefect_server
 from husid_flows.progress import Bars
 from husid_flows.summary import print_summary
 
@@ -52,25 +52,24 @@ def _run_flow(
         Bars() as bars,
         Cluster(settings, bars, may_fork=True) as cluster,
     ):
-        with bars.step("start"):
-            # These imports take seconds, which the server spends on its own.
-            with _collector_off():
-                from husid.build.pipeline import check
+        # These imports take seconds, which the server spends on its own.
+        with bars.step("start"), _collector_off():
+            from husid.build.pipeline import check
 
-                for module in _OF_WORKERS:
-                    import_module(module)
-            cluster.start()
             check(settings)
+            for module in _OF_WORKERS:
+                import_module(module)
+            cluster.start()
+            from husid_flows.flow import run_ahead, run_once
+        if wait_for_server is no_wait:
+            check_server()
         if simulate:
             with bars.step("simulate"):
                 simulate(cluster)
-        with bars.step("connect"):
-            with _collector_off():
-                from husid_flows.flow import run_once
-            wait_for_server()
-            check_server()
         try:
-            return run_once(settings, cluster, bars, listed)
+            if wait_for_server is no_wait:
+                return run_once(settings, cluster, bars, listed)
+            return run_ahead(settings, cluster, bars, listed, wait_for_server)
         finally:
             _flush_prefect()
 

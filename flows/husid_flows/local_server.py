@@ -63,13 +63,17 @@ def _has_own_server() -> bool:
     return asked.stdout.strip().endswith(b"True")
 
 
+def no_wait() -> None:
+    """The wait for a server of the user's own."""
+
+
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
     """Use the server that the user has set, or start one. Yields a function that waits for it."""
     silence_telemetry()
     mend_proxies()
     if _has_own_server():
-        yield lambda: None
+        yield no_wait
         return
     home = Path(tempfile.mkdtemp(prefix="husid-prefect-"))
     # The user's own server settings, its database above all, must not reach this one.

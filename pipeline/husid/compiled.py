@@ -47,8 +47,8 @@ _SOURCES = (
     "formats/waveforms/decimals.py",
     "processing/passes.py",
 )
-# The same for the simulators, whose kernels no build needs.
-_ON_DEMAND = ("synthetic/stencil.py",)
+# The same for kernels that measuring can do without.
+_ON_DEMAND = ("analysis/products.py", "synthetic/stencil.py")
 _LOADERS: dict[str, Callable[[], object]] = {}
 _CONFIG_LOCK = threading.Lock()
 _KEEP_UNUSED_S = 30 * 86400
@@ -80,7 +80,7 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that Python calls, compiled or loaded from the cache on first use."""
     load = cache(lambda: _load(function))
-    if not function.__module__.startswith("husid.synthetic."):
+    if function.__module__.removeprefix("husid.").replace(".", "/") + ".py" not in _ON_DEMAND:
         _LOADERS[function.__name__] = load
 
     @wraps(function)
@@ -101,7 +101,7 @@ def _files(*patterns: str) -> list[Path]:
 
 @cache
 def warm_up() -> None:
-    """Compile or load the kernels of a build. Processes that call it together share the work."""
+    """Compile or load the kernels that read and measure. Processes together share the work."""
     for source in _files(*_SOURCES):
         import_module(".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts))
     for name, load in _LOADERS.items():

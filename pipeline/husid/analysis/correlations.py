@@ -11,14 +11,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from husid.analysis.covariances import term_covariances
-from husid.analysis.pairs import Block, Grouping, blocks_of
+from husid.analysis.pairs import Grouping, blocks_of
 from husid.analysis.papers_estimator import term_moments
 from husid.analysis.pearson import (
     draw_counts,
     fisher_interval,
     percentile_interval,
 )
-from husid.analysis.residuals import OwnSplit, Records, Residuals
+from husid.analysis.residuals import Records, Residuals
 from husid.analysis.tables import TERMS
 from husid.array_types import Floats
 from husid.parallel import Mapper, serial
@@ -37,7 +37,6 @@ _REPAIRS = {
 }
 _TOLERANCE = 1e-5
 _MOST_STEPS = 500
-_CACHE_LINE = 8
 
 
 class Correlation(NamedTuple):
@@ -62,20 +61,6 @@ def term_matrix(references: Sequence[Residuals], records: Records, term: str) ->
     return np.ascontiguousarray(values.T[: records.n_stations if term == "dS2S_s" else None])
 
 
-class Totals(NamedTuple):
-    """What the correlations need of a measure's reference residuals."""
-
-    rows: NDArray[np.int32]
-    total: Floats
-    by_station: bool
-    own_split: OwnSplit | None
-
-    @classmethod
-    def of(cls, residuals: Residuals) -> "Totals":
-        by_station = residuals.stations is not None
-        return cls(residuals.rows, residuals.total, by_station, residuals.own_split)
-
-
 def correlate(
     references: Sequence[Residuals], records: Records, settings: AnalysisSettings
 ) -> dict[str, Correlation]:
@@ -83,7 +68,7 @@ def correlate(
 
     Each pair is estimated on its common records. All share the same resamplings.
     """
-    return merge_shares([correlate_share(list(map(Totals.of, references)), records, settings)])
+    return merge_shares([correlate_share(references, len(references), records, settings)])
 
 
 def merge_shares(shares: Iterable[dict[str, Correlation]]) -> dict[str, Correlation]:
@@ -96,49 +81,58 @@ def merge_shares(shares: Iterable[dict[str, Correlation]]) -> dict[str, Correlat
 
 
 def correlate_share(
-    references: Sequence[Totals],
+    references: Iterable[Residuals],
+    size: int,
     records: Records,
     settings: AnalysisSettings,
     share: int = 0,
     shares: int = 1,
 ) -> dict[str, Correlation]:
-    """The matrices, filled in for one of several shares of the pairs."""
-    if len(references) < 2:
+    """The matrices of so many references, filled in for one of several shares of the pairs."""
+    if size < 2:
         return {}
-    present = np.zeros((len(references), len(records.events)), dtype=bool)
-    for row, each in zip(present, references, strict=True):
-        row[each.rows] = np.isfinite(each.total)
+    terms = {term: _unknown(size) for term in TERMS}
+    by_measure = np.full((size, len(records.events)), np.nan)
+    has_stations, own_splits = np.zeros(size, dtype=bool), []
+    for index, each in enumerate(references):
+        by_measure[index, each.rows] = each.total
+        has_stations[index] = each.stations is not None
+        own_splits.append((each.rows, each.own_split) if each.own_split else None)
+        for term, found in terms.items():
+            found.n[index, index] = _count(term, each, records)
+    present = np.isfinite(by_measure)
+    by_measure[~present] = 0
+    # What is left of a term that does not vary is rounding.
+    least = 1e-12 * np.einsum("ij,ij->i", by_measure, by_measure) / present.sum(axis=1)
+    totals = np.ascontiguousarray(by_measure.T)
+    del by_measure
     rng, fewest = np.random.default_rng(settings.seed), settings.min_pairs
     draws = [
-        np.vstack([np.ones(size, np.float32), draw_counts(size, settings.bootstrap, rng)])
-        for size in (records.events.max() + 1, records.stations.max() + 1)
+        np.vstack([np.ones(units), draw_counts(units, settings.bootstrap, rng)])
+        for units in (records.events.max() + 1, records.stations.max() + 1)
     ]
-    has_stations = np.array([each.by_station for each in references])
-    terms = {term: _unknown(len(references)) for term in TERMS}
     for block in islice(blocks_of(present), share, None, shares):
         events = Grouping(records.events[block.rows])
         stations = Grouping(records.stations[block.rows])
         counts = dict.fromkeys(TERMS, len(block.rows))
         counts |= {"dB_e": len(events), "dS2S_s": int(np.sum(stations.ids < records.n_stations))}
         moments: dict[str, Floats] = {}
-        values = _values(block, references, len(records.events))
-        # What is left of a term that does not vary is rounding.
-        least = 1e-12 * np.einsum("ij,ij->j", values, values) / len(values)
         if len(block.rows) >= fewest:
-            drawn = draws[0][:, events.ids].astype(float), draws[1][:, stations.ids].astype(float)
+            drawn = draws[0].take(events.ids, 1), draws[1].take(stations.ids, 1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 if settings.estimator == "terms":
-                    own = [(each.rows, each.own_split) for each in references]
-                    moments = term_moments(block, values, own, events, stations, *drawn, fewest)
+                    values = totals[np.ix_(block.rows, block.columns)]
+                    moments = term_moments(
+                        block, values, own_splits, events, stations, *drawn, fewest
+                    )
                 else:
-                    moments = term_covariances(block, values, events, stations, *drawn, fewest)
-        del values
+                    moments = term_covariances(block, totals, events, stations, *drawn, fewest)
         i, j = block.columns[block.first], block.columns[block.second]
         for term, found in terms.items():
             found.n[i, j] = found.n[j, i] = counts[term]
             if term not in moments:
                 continue
-            rho = block.correlation(moments[term], least)
+            rho = block.correlation(moments[term], least[block.columns])
             if term in ("dS2S_s", "dWS_es"):
                 rho[:, ~(has_stations[i] & has_stations[j])] = np.nan
             found.rho[i, j] = found.rho[j, i] = rho[0]
@@ -147,21 +141,7 @@ def correlate_share(
                 ends = percentile_interval(rho[1:], expanded=True)
                 for matrix, end in zip((found.boot_low, found.boot_high), ends, strict=True):
                     matrix[i, j] = matrix[j, i] = end
-    for term, found in terms.items():
-        np.fill_diagonal(found.n, [_count(term, each, records) for each in references])
     return terms
-
-
-def _values(block: Block, references: Sequence[Totals], n_records: int) -> Floats:
-    """The block's residuals, a row a record."""
-    common = np.zeros(n_records, dtype=bool)
-    common[block.rows] = True
-    values = np.empty((len(block.rows), len(block.columns)))
-    for first in range(0, len(block.columns), _CACHE_LINE):
-        some = [references[column] for column in block.columns[first : first + _CACHE_LINE]]
-        taken = [each.total[common.take(each.rows)] for each in some]
-        values[:, first : first + _CACHE_LINE] = np.array(taken).T
-    return values
 
 
 def _unknown(size: int) -> Correlation:
@@ -169,12 +149,10 @@ def _unknown(size: int) -> Correlation:
     return Correlation(rho, np.zeros_like(rho), low, high)
 
 
-def _count(term: str, residuals: Totals, records: Records) -> int:
+def _count(term: str, residuals: Residuals, records: Records) -> int:
     if term == "dS2S_s":
         return records.count_stations(residuals.rows)
-    if term == "dB_e":
-        return int(np.count_nonzero(np.bincount(records.events[residuals.rows])))
-    return len(residuals.rows)
+    return len(residuals.events.ids if term == "dB_e" else residuals.rows)
 
 
 def combine(

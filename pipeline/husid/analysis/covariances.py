@@ -9,12 +9,16 @@ The expectations are found by splitting random signs in the same way (Hutchinson
 adds over its own units, so a resampling of events and of stations is a matrix product.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.special import stdtrit
 
-from husid.analysis.pairs import Block, Grouping, runs_of
-from husid.array_types import Floats
+from husid.analysis.pairs import Block, Grouping
+from husid.analysis.products import add_products
+from husid.array_types import Codes, Floats
 from husid.fitting.result import Z95
 
 # The typical variance of the rest over that of events, and of stations. Any values are unbiased,
@@ -27,7 +31,7 @@ _PROBES = 16
 
 def term_covariances(
     block: Block,
-    values: Floats,
+    totals: Floats,
     events: Grouping,
     stations: Grouping,
     event_draws: Floats,
@@ -36,44 +40,47 @@ def term_covariances(
 ) -> dict[str, Floats]:
     """The moments of each term that the records can tell, from how often each unit is drawn.
 
-    The first row of draws has each unit once, and gives the estimate. `values` are overwritten.
+    `totals` has every record and measure, with zeros for gaps. The first row of draws has each unit
+    once, and gives the estimate.
     """
-    within_freedom = len(values) - len(events)
+    size = len(block.rows)
+    within_freedom = size - len(events)
     if not within_freedom:  # No event has two records, and all scatter is called within-event.
+        values = totals[np.ix_(block.rows, block.columns)]
         total = block.centred(_widened(event_draws, np.ones(len(events))), values)
         return {"total": total, "dW_es": total} if len(events) >= fewest else {}
     in_company = events.counts[events.codes] > 1
     crossed = np.count_nonzero(np.bincount(stations.codes, in_company) > 1) >= fewest
     spare = (1 - 1 / events.counts)[events.codes] * (1 - 1 / stations.counts)[stations.codes]
     crossed &= spare.sum() >= fewest
-    groupings = [events, stations] if crossed else [events]
+    design = _Design(events, stations if crossed else None)
 
     # Each grouping's probes have a sign a level, and the last have a sign a record.
-    rng = np.random.default_rng(0)
-    probes = np.empty((len(values), len(groupings) + 1, _PROBES))
-    for index, by in enumerate(groupings):
-        probes[:, index] = rng.choice([-1.0, 1.0], (len(by), _PROBES))[by.codes]
-    probes[:, -1] = rng.choice([-1.0, 1.0], (len(values), _PROBES))
-    values -= values.mean(axis=0)
-    links = sparse.csr_array((np.ones(len(values)), (events.codes, stations.codes)))
-    *terms, rest = _split(values, links, *groupings)
-    *probed, rest_probed = _split(probes.reshape(len(values), -1), links, *groupings)
+    rng, signs = np.random.default_rng(0), np.array([-1.0, 1.0])
+    by_level = [signs.take(rng.integers(2, size=(len(by), _PROBES))) for by in design.groupings]
+    probes = np.empty((size, (len(by_level) + 1) * _PROBES))
+    probes[:, -_PROBES:] = signs.take(rng.integers(2, size=(size, _PROBES)))
+    for index, (by, drawn) in enumerate(zip(design.groupings, by_level, strict=True)):
+        probes[:, index * _PROBES : (index + 1) * _PROBES] = drawn.take(by.codes, axis=0)
+    probed = design.split(probes, np.arange(size), np.arange(probes.shape[1]))
+    split = design.split(totals, block.rows, block.columns)
 
-    def expected(part: Floats) -> Floats:
-        signs = part.reshape(len(part), -1, _PROBES)
-        return np.asarray(np.einsum("ijk,ijk->ij", signs, signs) / _PROBES)
+    def expected(squares: Floats) -> Floats:
+        return np.asarray(squares.reshape(len(squares), -1, _PROBES).mean(axis=2))
 
     sums, slopes = [], []
-    for term, probe, draws in zip(terms, probed, (event_draws, station_draws), strict=False):
-        sizes = expected(probe)
+    both = event_draws, station_draws
+    for term, probe, draws in zip(split.terms, probed.terms, both, strict=False):
+        sizes = expected(probe**2)
         weights = _widened(draws, sizes.sum(axis=1))
         sums.append(block.moment(weights, term))
         slopes.append(weights @ sizes)
-    sizes = events.sums(expected(rest_probed))
+    sizes = expected(probed.products(None))
     # The rest of a station's records cancel across events, so events show too little of its spread.
     hidden = spare.sum() / (spare @ (1 - 1 / stations.counts)[stations.codes]) if crossed else 1.0
     weights = _widened(event_draws, sizes[:, -1], hidden)
-    sums.append(block.moment(weights, rest, events))
+    of_pairs = (weights @ split.products(one)[:, others] for one, others in block.runs)
+    sums.append(np.hstack([weights @ split.products(None), *of_pairs]))
     slopes.append(weights @ sizes)
 
     between, *within = _solve(np.stack(slopes, axis=1), np.stack(sums, axis=1))
@@ -95,31 +102,65 @@ def _solve(slopes: Floats, sums: Floats) -> Floats:
     return moments
 
 
-def _split(
-    values: Floats, links: sparse.csr_array, events: Grouping, stations: Grouping | None = None
-) -> list[Floats]:
-    """Shrunken event and station terms, and `values` once their whole means are taken out."""
-    by_event = events.sums(values)
-    if stations is None:
-        _take_out(values, by_event / events.counts[:, None], events)
-        return [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0], values]
-    by_station = stations.sums(values)
-    site = np.zeros_like(by_station)
-    for sweep in range(_SWEEPS):
-        of_events = by_event - links @ site if sweep else by_event
-        between, mean = _shrunken(of_events, events.counts, _SHRINK_EVENTS)
-        left = by_station - links.T @ (between + mean)
-        site, _ = _shrunken(left, stations.counts, _SHRINK_STATIONS)
-    station_means = left / stations.counts[:, None]
-    event_means = (by_event - links @ station_means) / events.counts[:, None]
-    _take_out(values, event_means, events)
-    _take_out(values, station_means, stations)
-    return [between, site, values]
+class _Split(NamedTuple):
+    """Shrunken event and station terms, and the way to what their whole means leave.
+
+    `products` gives each event's sums of that rest's columns: times one of them, or else squared.
+    """
+
+    terms: list[Floats]
+    products: Callable[[int | None], Floats]
 
 
-def _take_out(values: Floats, means: Floats, by: Grouping) -> None:
-    for rows in runs_of(values):
-        values[rows] -= means.take(by.codes[rows], axis=0)
+class _Design:
+    """The events of some records, and their stations if those have terms."""
+
+    def __init__(self, events: Grouping, stations: Grouping | None) -> None:
+        self.events, self.stations = events, stations
+        self.groupings = [events] if stations is None else [events, stations]
+        if stations is not None:
+            ones = np.ones(len(events.codes))
+            self.links = sparse.csr_array((ones, (events.codes, stations.codes)))
+            self.back_links = self.links.T.tocsr()
+
+    def split(self, values: Floats, rows: Codes, columns: Codes) -> _Split:
+        """Of these rows and columns of `values`, which are too many to be copied out."""
+        events, stations = self.events, self.stations
+        by_event, *by_station = (_sums(by, values, rows)[:, columns] for by in self.groupings)
+        if stations is None:
+            terms = [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0]]
+            station_means, sites = np.zeros((1, len(columns))), np.zeros_like(rows)
+        else:
+            of_events = by_event
+            for sweep in range(_SWEEPS):
+                between, mean = _shrunken(of_events, events.counts, _SHRINK_EVENTS)
+                left = by_station[0] - self.back_links @ (between + mean)
+                site, _ = _shrunken(left, stations.counts, _SHRINK_STATIONS)
+                if sweep + 1 < _SWEEPS:
+                    of_events = by_event - self.links @ site
+            terms, sites = [between, site], stations.codes
+            station_means = left / stations.counts[:, None]
+            by_event = by_event - self.links @ station_means
+        width = values.shape[1]
+        of_events, of_stations = np.zeros((len(events), width)), np.zeros((sites.max() + 1, width))
+        of_events[:, columns] = by_event / events.counts[:, None]
+        of_stations[:, columns] = station_means
+
+        def products(one: int | None) -> Floats:
+            sums, column = np.zeros_like(of_events), -1 if one is None else int(columns[one])
+            means = events.codes, of_events.ravel(), sites, of_stations.ravel()
+            add_products(values.ravel(), rows, *means, width, column, sums.ravel())
+            return sums[:, columns]
+
+        return _Split(terms, products)
+
+
+def _sums(by: Grouping, values: Floats, rows: Codes) -> Floats:
+    """Each level's sums of these ascending rows."""
+    counted = np.zeros(len(values) + 1, dtype=np.intp)
+    counted[rows + 1] = 1
+    layout = np.ones(len(rows)), by.codes, counted.cumsum()
+    return np.asarray(sparse.csc_array(layout, (len(by), len(values))) @ values)
 
 
 def _shrunken(sums: Floats, counts: Floats, shrink: float) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from husid.analysis.diagnostics import first_of_each
 from husid.analysis.pairs import Grouping
 from husid.analysis.residuals import Records, Residuals
 from husid.array_types import Codes, Floats, Mask
@@ -46,22 +47,29 @@ class _Term:
 
     def start(self, values: Floats) -> None:
         """From medians, so that a whole level that lies far out is not taken for its records."""
-        self.fitted = np.where(self.by.counts > 2, self.medians(values), 0)[self.by.codes]
+        self.fitted = np.where(self.by.counts > 2, np.clip(0, *self.middles(values)), 0)[
+            self.by.codes
+        ]
 
     def update(self, values: Floats, weights: Floats) -> None:
-        codes = self.by.codes
-        sums = np.bincount(codes, weights * values)[codes]
-        precision = np.bincount(codes, weights)[codes] + 1 / self.variance
-        self.fitted, self.doubt = sums / precision, 1 / (precision - weights)
-        self.left_out = (sums - weights * values) * self.doubt
+        codes, weighted = self.by.codes, weights * values
+        sums = np.bincount(codes, weighted)
+        precision = np.bincount(codes, weights) + 1 / self.variance
+        self.fitted, self.doubt = (
+            (sums / precision).take(codes),
+            1 / (precision.take(codes) - weights),
+        )
+        self.left_out = (sums.take(codes) - weighted) * self.doubt
 
-    def medians(self, values: Floats) -> Floats:
-        """Of two middle values, what lies between them nearest zero: one bad record is no level."""
-        ordered = values[np.argsort(self.by.codes * (np.ptp(values) + 1) + values)]
-        counts = self.by.counts.astype(np.intp)
-        starts = np.cumsum(counts) - counts
-        middle = ordered[starts + (counts - 1) // 2], ordered[starts + counts // 2]
-        return np.asarray(np.clip(0, *middle))
+    def middles(self, values: Floats) -> Floats:
+        """Each level's two middle values.
+
+        Its median is what lies between them nearest zero: one bad record is no level.
+        """
+        apart, counts = np.ptp(values) + 1, self.by.counts.astype(np.intp)
+        ordered, starts = np.sort(self.by.codes * apart + values), np.cumsum(counts) - counts
+        middle = ordered[[starts + (counts - 1) // 2, starts + counts // 2]]
+        return np.asarray(middle - np.arange(len(counts)) * apart)
 
     def scores(self, values: Floats, noise: Floats) -> Floats:
         """Each level's median in robust deviations; zero for a lone record, judged as such."""
@@ -69,19 +77,20 @@ class _Term:
         if several.sum() < _FEWEST_LEVELS:
             return np.zeros(len(self.by))
         errors = np.bincount(self.by.codes, noise) / self.by.counts**2
-        centres = np.where(self.by.counts > 2, self.medians(values), self.by.sums(values) / 2)
+        middles = self.middles(values)
+        centres = np.where(self.by.counts > 2, np.clip(0, *middles), middles.mean(axis=0))
         spread = np.sqrt(self.variance + _VARIANCE_OF_MEDIAN * errors)
         # A few levels can agree by chance, so their scale leans on the usual one, and is widened.
         count = several.sum()
         pooled = count * _scale((centres / spread)[several]) ** 2 + _USUAL_LEVELS
         scale = np.sqrt(pooled / (count + _USUAL_LEVELS)) * (1 + 4 / count)
-        z: Floats = several * self.medians(values - np.median(centres[several])) / spread / scale
+        z: Floats = several * np.clip(0, *middles - _median(centres[several])) / spread / scale
         return z
 
 
 def find_outliers(residuals: Residuals, records: Records, limit: float) -> Found:
     """What lies over `limit` robust deviations out, by level."""
-    rows, values = residuals.rows.astype(np.intp), residuals.total - np.median(residuals.total)
+    rows, values = residuals.rows.astype(np.intp), residuals.total - _median(residuals.total)
     if len(rows) < _FEWEST_RECORDS or (variance := _scale(values) ** 2) < 1e-12:
         return {}
     events, stations = (_Term(by[rows], variance / 4) for by in (records.events, records.stations))
@@ -91,25 +100,34 @@ def find_outliers(residuals: Residuals, records: Records, limit: float) -> Found
     z = (values - events.fitted - stations.fitted) / np.sqrt(variance)
     for _ in range(_SWEEPS):
         weights = 1 / (1 + np.square(np.square(np.square(z / _HALF_WEIGHT_Z))))
-        events.update(values - stations.fitted, weights / rest)
-        stations.update(values - events.fitted, weights / rest)
-        values = values - np.median(values - events.fitted - stations.fitted)
+        weights /= rest
+        events.update(values - stations.fitted, weights)
+        stations.update(values - events.fitted, weights)
+        values = values - _median(values - events.fitted - stations.fitted)
         z = values - events.left_out - stations.left_out
         z /= np.sqrt(rest + events.doubt + stations.doubt)
-        z = (z - np.median(z)) / max(_scale(z), 1e-6)
+        z -= _median(z)
+        z /= max(_MAD_TO_SD * _median(np.abs(z)), 1e-6)
 
     found = {}
     for level, term, other in (("event", events, stations), ("station", stations, events)):
         scores = term.scores(values - other.left_out, rest + other.doubt)
         far = np.flatnonzero(np.abs(scores) > limit)
-        first = np.unique(term.by.codes, return_index=True)[1] if len(far) else far
+        first = first_of_each(term.by.codes) if len(far) else far
         found[level] = Outliers(rows[first[far]], scores[far])
     alone = (np.abs(z) > limit) & ~affected(found, records, ("event", "station"))[rows]
     return {"record": Outliers(rows[alone], z[alone])} | found
 
 
 def _scale(values: Floats) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+    return _MAD_TO_SD * _median(np.abs(values - _median(values)))
+
+
+def _median(values: Floats) -> float:
+    """NumPy's looks for NaN as well, which takes several times as long."""
+    half = len(values) // 2
+    parted = np.partition(values, half)
+    return float(parted[half] if len(values) % 2 else (parted[half] + parted[:half].max()) / 2)
 
 
 def affected(found: Found, records: Records, levels: Collection[str] = LEVELS) -> Mask:
@@ -120,7 +138,7 @@ def affected(found: Found, records: Records, levels: Collection[str] = LEVELS) -
         if codes is None:
             hit[found[level].rows] = True
         elif len(found[level].rows):
-            hit |= np.isin(codes, codes[found[level].rows])
+            hit |= np.isin(codes, codes[found[level].rows], kind="table")
     return hit
 
 

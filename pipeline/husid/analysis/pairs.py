@@ -18,8 +18,6 @@ from scipy import sparse
 
 from husid.array_types import Codes, Floats, Mask
 
-_CACHED_VALUES = 2**19
-
 
 class Grouping:
     """The events or the stations of some records. `ids` are their numbers among all records'."""
@@ -40,21 +38,6 @@ class Grouping:
         adder = sparse.csc_array((data, self.codes, np.arange(size + 1)), (len(self), size))
         return np.asarray(adder @ values)
 
-    def squares(self, values: Floats) -> Floats:
-        """The sums of their squares, with no copy of all the values."""
-        total = np.zeros((len(self), values.shape[1]))
-        for rows in runs_of(values):
-            codes = self.codes[rows]
-            layout = np.ones(len(codes)), codes, np.arange(len(codes) + 1)
-            total += sparse.csc_array(layout, (len(self), len(codes))) @ np.square(values[rows])
-        return total
-
-
-def runs_of(values: Floats) -> Iterator[slice]:
-    """The rows of a matrix, in runs that fit the processor's cache."""
-    step = max(1, _CACHED_VALUES // values.shape[1])
-    return (slice(first, first + step) for first in range(0, len(values), step))
-
 
 @dataclass(frozen=True)
 class Block:
@@ -70,14 +53,15 @@ class Block:
     second: Codes
 
     @cached_property
-    def _runs(self) -> list[tuple[int, Codes]]:
+    def runs(self) -> list[tuple[int, Codes]]:
+        """Each column that is the first of a pair, and the others of its pairs."""
         edges = [0, *np.flatnonzero(np.diff(self.first)) + 1, len(self.first)]
         return [(int(self.first[a]), self.second[a:b]) for a, b in pairwise(edges)]
 
     def moment(self, weights: Floats, values: Floats, by: Grouping | None = None) -> Floats:
         """The weighted sums of products. `weights` has a column a row of `values`, or a level."""
-        parts = [weights @ (values**2 if by is None else by.squares(values))]
-        for one, others in self._runs:
+        parts = [weights @ (values**2 if by is None else by.sums(values**2))]
+        for one, others in self.runs:
             if by is None:
                 parts.append(weights @ (values[:, others] * values[:, [one]]))
             else:

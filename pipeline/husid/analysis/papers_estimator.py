@@ -20,7 +20,7 @@ _RATIOS = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 600)])
 def term_moments(
     block: Block,
     values: Floats,
-    own_splits: Sequence[tuple[NDArray[np.int32], OwnSplit | None]],
+    own_splits: Sequence[tuple[NDArray[np.int32], OwnSplit] | None],
     events: Grouping,
     stations: Grouping,
     event_draws: Floats,
@@ -29,12 +29,12 @@ def term_moments(
 ) -> dict[str, Floats]:
     """The moments of the terms. The first row of draws has each unit once.
 
-    `own_splits` has, for every measure, its records and any split by its model's covariance.
+    `own_splits` has the records and variances of each measure that its model's covariance splits.
     """
     terms, bias, tau2, phi2 = _by_likelihood(values, events)
     for index, column in enumerate(block.columns):
-        rows, own = own_splits[column]
-        if own is not None:
+        if known := own_splits[column]:
+            rows, own = known
             at = np.searchsorted(rows, block.rows)
             variance = np.bincount(events.codes, own.tau2[at]) / events.counts
             terms[:, index], bias[index] = _by_weights(

@@ -96,8 +96,8 @@ def _expected_distance(observed: Floats, prediction: Prediction) -> Floats:
         folded = np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) + z * erf(z / np.sqrt(2))
         return np.asarray(prediction.sigma * folded)
     distance = np.zeros_like(observed)
-    for probability in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
-        distance += np.abs(ln_observed - np.log(prediction.positive_quantile(probability)))
+    for quantile in prediction.ln_positive_quantiles((np.arange(_QUANTILES) + 0.5) / _QUANTILES):
+        distance += np.abs(ln_observed - quantile)
     return distance / _QUANTILES
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from husid.analysis.alerts import Bias, large_bias, outlier_effect
 from husid.analysis.by_region import regional_frame
 from husid.analysis.comparison import Job, Splits, compare, first_splits
-from husid.analysis.correlations import Correlation, Totals, correlate_share
+from husid.analysis.correlations import Correlation, correlate_share
 from husid.analysis.frames import event_rows, residual_rows, site_rows
 from husid.analysis.outliers import Found, affected, find_outliers, outlier_frame
 from husid.analysis.plan import Request, tasks_of
@@ -187,14 +187,16 @@ def correlate_kept(
     kept: Sequence[Kept], steadied: bool, share: int, shares: int
 ) -> dict[str, Correlation]:
     """One share of the correlations between all references."""
-    totals = []
-    for part in kept:
-        for each in part.load_references():
+
+    def references() -> Iterator[Residuals]:
+        for each in (each for part in kept for each in part.load_references()):
             # Where the records fix tau, a pair's common records can give their own.
             needless = each.own_split and not (steadied or each.own_split.spatial)
-            totals.append(Totals.of(replace(each, own_split=None) if needless else each))
-    shared = kept[0].shared
-    return correlate_share(totals, shared.basis.load().records, shared.settings, share, shares)
+            yield replace(each, own_split=None) if needless else each
+
+    shared, size = kept[0].shared, sum(len(part.references) for part in kept)
+    records = shared.basis.load().records
+    return correlate_share(references(), size, records, shared.settings, share, shares)
 
 
 def variograms_of(kept: Sequence[Kept]) -> tuple[list[pd.DataFrame], pd.DataFrame]:

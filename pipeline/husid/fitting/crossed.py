@@ -7,13 +7,14 @@ S falls apart into one dense block for each network of levels that records conne
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial
+from copy import copy
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.sparse.csgraph import connected_components
 
 from husid.array_types import Codes, Floats
@@ -23,6 +24,10 @@ from husid.fitting.scoring import Covariance, Structure
 _SMALL_BLOCK = 48
 _SMALL_TRIANGLE = 96
 _SMALL_MATRIX = 2**16
+_LARGE_BLOCK, _FEW_COLUMNS = 1000, 3
+_MOST_SINGLE_CONDITION = 1e4
+_LAST_GAIN = 2.5e-2
+"""A step of a sixth of a standard error, after which about a thousandth of one is left."""
 
 
 class _Design:
@@ -47,9 +52,16 @@ class _Design:
         within = np.arange(len(block)) - self.edges[block]
         self.diagonal = self.offsets[block] + within * (sizes[block] + 1)
         self.pairs, self.links = _dense_if_small(self._pairs()), _dense_if_small(self.links)
-        self.back_pairs, self.back_links = self.pairs.T, self.links.T
+        self.back_links = self.links.T
         self.runs = list(zip(sizes.tolist(), pairwise(self.offsets.tolist()), strict=True))
         self.grid_factors: list[Covariance] = []
+
+    @cached_property
+    def single_pairs(self) -> Any:
+        pairs = sparse.csr_array(self.pairs)
+        index = np.int32 if max(pairs.nnz, pairs.shape[1]) < 2**31 else np.int64
+        layout = pairs.indices.astype(index), pairs.indptr.astype(index)
+        return sparse.csr_array((pairs.data.astype(np.float32), *layout), pairs.shape)
 
     def _pairs(self) -> sparse.csr_array:
         """What each level of b adds to each cell of N N'."""
@@ -98,37 +110,89 @@ def _design_of(events: bytes, stations: bytes) -> _Design:
     return _Design(np.frombuffer(events, np.intp), np.frombuffer(stations, np.intp))
 
 
+@cache
+def _routines(dtype: np.dtype[Any]) -> Any:
+    return get_lapack_funcs(("potrf", "potrs", "lauum"), dtype=dtype)
+
+
 def _invert_triangle(lower: Floats) -> None:
     """Invert in place, by halves: with large products it is nearly twice as fast as dtrtri."""
     if len(lower) <= _SMALL_TRIANGLE:
-        lower[:] = lapack.dtrtri(lower, lower=True)[0]
+        lower[:] = get_lapack_funcs("trtri", dtype=lower.dtype)(lower, lower=True)[0]
         return
     half = len(lower) // 2
     top, corner, bottom = lower[:half, :half], lower[half:, :half], lower[half:, half:]
     _invert_triangle(top)
     _invert_triangle(bottom)
-    product = blas.dtrmm(1.0, top, corner, side=1, lower=True)
-    corner[:] = blas.dtrmm(-1.0, bottom, product, lower=True, overwrite_b=True)
+    trmm = get_blas_funcs("trmm", dtype=lower.dtype)
+    product = trmm(1.0, top, corner, side=1, lower=True)
+    corner[:] = trmm(-1.0, bottom, product, lower=True, overwrite_b=True)
 
 
 class CrossedCovariance:
-    """V at (tau^2, phi_s2s^2, phi_ss^2)."""
+    """V at (tau^2, phi_s2s^2, phi_ss^2).
 
-    def __init__(self, design: _Design, parameters: Floats) -> None:
-        self.design, self.variance = design, float(parameters[2])
-        self.a, self.b = (parameters[:2] / self.variance)[design.order]
-        self.damping = 1 / (1 + self.b * design.nb)
-        self.cells = design.back_pairs @ (-self.a * self.b * self.damping)
+    In `single` precision S is factorised and inverted in half the time. Solutions are then refined
+    to about double precision, and standard errors are good to five or six digits.
+    """
+
+    def __init__(self, design: _Design, parameters: Floats, *, single: bool = False) -> None:
+        self.design = design
+        self._take(parameters)
+        single = single and self.a * design.na.max() < _MOST_SINGLE_CONDITION
+        self.pairs, self.refinements = design.single_pairs if single else design.pairs, int(single)
+        potrf, self._potrs, self._lauum = _routines(self.pairs.dtype)
+        self.cells = self.pairs.T @ (-self.a * self.b * self.damping).astype(self.pairs.dtype)
         self.cells[design.diagonal] += 1 + self.a * design.na
         self.roots = list(design.blocks(self.cells))
         for block in self.roots:
-            if lapack.dpotrf(block, lower=True, clean=False, overwrite_a=True)[1]:
+            if potrf(block, lower=True, clean=False, overwrite_a=True)[1]:
                 raise np.linalg.LinAlgError("the crossed covariance is not positive definite")
         self.logdet = float(
             len(design.a) * np.log(self.variance)
             - np.log(self.damping).sum()
-            + 2 * np.log(self.cells[design.diagonal]).sum()
+            + 2 * np.log(self.cells[design.diagonal], dtype=float).sum()
         )
+
+    def _take(self, parameters: Floats) -> None:
+        self.variance = float(parameters[2])
+        self.a, self.b = (parameters[:2] / self.variance)[self.design.order].tolist()
+        self.damping = 1 / (1 + self.b * self.design.nb)
+
+    def nudged(self, parameters: Floats) -> Self:
+        """V at parameters within a few thousandths of these, for its `whiten` and `terms` alone.
+
+        Solutions are refined from this factor. The inverse's diagonals scale as S's own does.
+        """
+        design, (own, shared), near = self.design, self._diagonals, copy(self)
+        near._take(parameters)
+        near.refinements = 2
+        before, after = (
+            1 + each.a * (design.na - design.back_links @ (each.b * each.damping))
+            for each in (self, near)
+        )
+        scaled = own * before / after
+        near._diagonals = scaled, shared * (design.links @ scaled) / (design.links @ own)
+        return near
+
+    def _divide(self, right: Floats) -> Floats:
+        """inv(S) times some columns."""
+        design, found, left = self.design, np.zeros_like(right), right
+        for turn in range(1 + self.refinements):
+            if turn:
+                linked = design.back_links @ (
+                    (self.b * self.damping)[:, None] * (design.links @ found)
+                )
+                left = right - found - self.a * (design.na[:, None] * found - linked)
+            for root, (first, last) in zip(self.roots, pairwise(design.edges), strict=True):
+                if last - first < _LARGE_BLOCK or right.shape[1] > _FEW_COLUMNS:
+                    found[first:last] += self._potrs(root, left[first:last], lower=True)[0]
+                    continue
+                # LAPACK would first copy the factor into blocks, which only many columns repay.
+                trsv = get_blas_funcs("trsv", dtype=root.dtype)
+                for column, given in zip(found[first:last].T, left[first:last].T, strict=True):
+                    column += trsv(root, trsv(root, given, lower=True), lower=True, trans=1)
+        return found
 
     def _solve(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For e = phi_ss^2 inv(V) r of each row r: e, and its sums over the levels of a and b."""
@@ -136,8 +200,7 @@ class CrossedCovariance:
         sums_b = level_sums(design.b, rows, len(design.nb))
         right = level_sums(design.a, rows, len(design.na)).T
         right -= design.back_links @ (self.b * self.damping * sums_b).T
-        for root, (first, last) in zip(self.roots, pairwise(design.edges), strict=True):
-            right[first:last] = lapack.dpotrs(root, right[first:last], lower=True)[0]
+        right = self._divide(right)
         sums_a, sums_b = right.T, (sums_b - self.a * (design.links @ right).T) * self.damping
         left = rows - (self.a * sums_a).take(design.a, 1)
         left -= (self.b * sums_b).take(design.b, 1)
@@ -155,10 +218,10 @@ class CrossedCovariance:
         design, inverse = self.design, self.cells.copy()
         for block in design.blocks(inverse):
             _invert_triangle(block)
-            lapack.dlauum(block, lower=True, overwrite_c=True)
-        own = inverse[design.diagonal]
+            self._lauum(block, lower=True, overwrite_c=True)
+        own = inverse[design.diagonal].astype(float)
         inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
-        return own, 2 * (design.pairs @ inverse)
+        return own, 2 * (self.pairs @ inverse).astype(float)
 
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, with the average information of Gilmour et al. (1995)."""
@@ -184,19 +247,22 @@ class CrossedCovariance:
 
 
 def crossed_structure(
-    events: Codes, stations: Codes, residuals: Floats
+    events: Codes, stations: Codes, residuals: Floats, *, for_terms: bool = False
 ) -> Structure[CrossedCovariance]:
-    """The crossed covariances, starting from estimates that need no factorisation."""
+    """The crossed covariances, starting from estimates that need no factorisation.
+
+    If they are only `for_terms`, a large network gets by with one or two in single precision.
+    """
     total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
     start = np.full(3, 0.01 * total)
     if are_many(events):
         start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), start)
     design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
-    factorise = partial(CrossedCovariance, design)
-    return Structure(
-        factorise, likely_starts(factorise, start, events, residuals, design.grid_factors), low
-    )
+    large = for_terms and np.diff(design.edges).max().item() >= _LARGE_BLOCK
+    factorise = partial(CrossedCovariance, design, single=large)
+    starts = likely_starts(factorise, start, events, residuals, design.grid_factors)
+    return Structure(factorise, starts, low, last_gain=_LAST_GAIN * large)
 
 
 def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:

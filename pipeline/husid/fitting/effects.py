@@ -156,7 +156,7 @@ def split_residuals(
         within = solution.residuals - by_event[0][event_codes]
     else:
         solution = _maximise_about_bias(
-            values, crossed_structure(event_codes, station_codes, values)
+            values, crossed_structure(event_codes, station_codes, values, for_terms=True)
         )
         by_event, (terms, errors) = solution.factor.terms(solution.residuals)
         within = solution.residuals - by_event[0][event_codes]
@@ -219,7 +219,19 @@ def _maximise_about_bias(values: Floats, structure: Structure[Any]) -> Solution[
     found = maximise(
         np.array([centre, 1.0]), lambda bias: np.array([bias[0], 0.0]), np.array([centre]), reduced
     )
-    return replace(found, residuals=values - found.coefficients[0], factor=found.factor.whole)
+    factor = found.factor.whole
+    if found.last_step:
+        step, slope = found.last_step
+        factor = factor.nudged(found.parameters + step)
+        ones, white = factor.whiten(basis)
+        found = replace(
+            found,
+            coefficients=np.array([centre + ones @ white / (ones @ ones)]),
+            coefficient_covariance=np.array([[1 / (ones @ ones)]]),
+            parameters=found.parameters + step,
+            loglik=found.loglik + slope / 2,
+        )
+    return replace(found, residuals=values - found.coefficients[0], factor=factor)
 
 
 def _loose(solution: Solution[Any]) -> NDArray[np.bool_]:

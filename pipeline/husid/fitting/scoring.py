@@ -28,6 +28,7 @@ CHANCE_DEVIANCE = 3.84
 # A step along which the log-likelihood has a slope of g is sqrt(g) standard errors long.
 _GAIN = 1e-6
 _STALLED_GAIN = 1e-3
+_LAST_SHARE = 5e-3
 _ITERATIONS = 200
 _COLLINEAR = 1e-5
 
@@ -49,13 +50,17 @@ Factor = TypeVar("Factor", bound=Covariance)
 
 @dataclass(frozen=True)
 class Structure(Generic[Factor]):
-    """A family of covariances, with parameters to start from, their bounds and longest step."""
+    """A family of covariances, with parameters to start from, their bounds and longest step.
+
+    The climb ends before a step whose slope is under `last_gain`, and leaves that to its caller.
+    """
 
     factorise: Callable[[Floats], Factor]
     starts: list[Floats]
     low: Floats
     high: Floats | float = np.inf
     stride: Floats | float = np.inf
+    last_gain: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ class Solution(Generic[Factor]):
     """A maximum. Estimates at a bound have zero rows in their covariance matrix.
 
     `peaks` are the parameters at each maximum that is within chance of this one, itself included.
+    `last_step` is any step in the parameters that was left to the caller, and its slope.
     """
 
     coefficients: Floats
@@ -74,6 +80,7 @@ class Solution(Generic[Factor]):
     loglik: float
     converged: bool
     peaks: list[Floats]
+    last_step: tuple[Floats, float] | None = None
 
 
 def jacobian(mean: Mean, at: Floats, value: Floats) -> Floats:
@@ -152,7 +159,7 @@ def _climb(
             return -np.inf, (parameters, factor)
         return log_likelihood(trial, residuals), (moved, trial)
 
-    converged, slopes = False, None
+    converged, slopes, last_step = False, None, None
     for iteration in range(_ITERATIONS):
         PROGRESS.info("step %d, log-likelihood %.2f", iteration + 1, loglik)
         before = loglik
@@ -179,6 +186,9 @@ def _climb(
         )
         step = newton_step(score, information, *room)
         slope = float(score @ step)
+        if slope < structure.last_gain and (abs(step) < _LAST_SHARE * parameters).all():
+            converged, last_step = True, (step, slope)
+            break
         if slope > _GAIN and (
             better := line_search(move_covariance, loglik, slope, reach_of(step, *room))
         ):
@@ -197,6 +207,7 @@ def _climb(
         loglik,
         converged,
         [parameters],
+        last_step,
     )
 
 

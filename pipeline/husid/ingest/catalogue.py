@@ -86,14 +86,15 @@ def build_catalogue(
 
 def _eventless_note(waveforms: Catalogue, table: pd.DataFrame) -> list[str]:
     """Point to catalogues where records could be tied to one, and none was tried."""
-    events = table.set_index("record_id").get("event_id")
-    known = {*(() if events is None else events.dropna().index), *waveforms.warnings["record_id"]}
-    waiting = [
+    timed = [
         layout.record_id
         for layout in waveforms.layouts
-        if layout.record_id not in known
-        and any("window" in t.header for t in layout.traces.values())
+        if any("window" in trace.header for trace in layout.traces.values())
     ]
+    known = set(waveforms.warnings["record_id"].tolist())
+    if timed and "event_id" in table:
+        known.update(table["record_id"][table["event_id"].notna()].tolist())
+    waiting = [record_id for record_id in timed if record_id not in known]
     return [
         f"{_some(waiting)}: no earthquake is named. Add a catalogue to the sources: QuakeML, FDSN "
         "text, the USGS's CSV, or a table of event_id, event_time, hypo_lat, hypo_lon, hypo_depth "

@@ -1,7 +1,7 @@
 """The interface that published and fitted ground-motion models share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -18,6 +18,7 @@ Flags = Mask
 Scale = Literal["ln", "ln1p", "power0.3"]
 
 _POWER = 0.3
+_SLIGHT_CUT = 5e-5
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,20 @@ class Prediction:
     def positive_quantile(self, probability: float | Floats) -> Floats:
         """A quantile of the values above zero, which is how a cut-off distribution is drawn."""
         return self.quantile(-ndtri(self._above_zero * (1 - probability)))
+
+    def ln_positive_quantiles(self, probabilities: Floats) -> Iterator[Floats]:
+        """The logarithm of each `positive_quantile`, in a fraction of the time."""
+        cut = np.zeros_like(self.mean) + 1 - self._above_zero
+        far = np.flatnonzero(cut > _SLIGHT_CUT)
+        for probability, usual in zip(probabilities, ndtri(probabilities), strict=True):
+            # Where little is cut off, three terms of a series give how far a quantile moves.
+            step = cut * ((1 - probability) * np.sqrt(2 * np.pi) * np.exp(usual**2 / 2))
+            epsilon = usual + step * (1 + step * (usual / 2 + step * ((1 + 2 * usual**2) / 6)))
+            epsilon[far] = -ndtri((1 - cut[far]) * (1 - probability))
+            if self.scale == "power0.3":
+                yield np.log(np.maximum(self.mean + epsilon * self.sigma, 0)) / _POWER
+            else:
+                yield np.log(self.quantile(epsilon))
 
     @cached_property
     def _above_zero(self) -> float | Floats:

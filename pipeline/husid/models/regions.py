@@ -43,7 +43,8 @@ def regions_of(table: pd.DataFrame) -> Labels:
         if column in table:
             codes, names = pd.factorize(table[column])
             named = np.array([*(region_named(str(name)) or "" for name in names), ""], object)
-            found = np.where(named[codes] == "", found, named[codes])
+            stated = (named != "")[codes]
+            found[stated] = named[codes[stated]]
     return found
 
 
@@ -116,16 +117,16 @@ class ByRegion(Model):
 
     def parts(self, scenarios: pd.DataFrame) -> dict[Model, Flags]:
         """The model or variant of each group of rows."""
-        regions = regions_of(scenarios)
+        codes, regions = pd.factorize(regions_of(scenarios))
         parts = {self.model: ~np.isin(regions, list(self.variants))}
         for region, variant in self.variants.items():  # Two regions may share a variant.
             parts[variant] = parts.get(variant, False) | (regions == region)
-        return {model: rows for model, rows in parts.items() if rows.any()}
+        return {model: some[codes] for model, some in parts.items() if some.any()}
 
     def in_range(self, scenarios: pd.DataFrame) -> Flags:
         inside = np.zeros(len(scenarios), dtype=bool)
         for model, rows in self.parts(scenarios).items():
-            inside[rows] = model.in_range(scenarios[rows])
+            inside |= rows & model.in_range(scenarios)
         return inside
 
     def predict(self, im: str, scenarios: pd.DataFrame) -> Prediction:

@@ -20,9 +20,11 @@ from husid.publish.figures.quality import flag_counts
 from husid.publish.figures.registry import FIGURES, draw
 from husid.publish.places import without_folders
 from husid.publish.report_regions import regional_sections
-from husid.publish.templating import render
+from husid.publish.templating import load_template
 from husid.store.release import Release
 
+# These are started first, so that no worker is left with one at the end.
+_SLOWEST = ("scaling", "trends", "flagged", "outliers")
 _MOST_FITS = 6
 _MOST_REJECTED = 20
 _MOST_SHIFTS = 5
@@ -50,9 +52,8 @@ class Drawn(NamedTuple):
 def render_report(release: Release, mapper: Mapper = serial) -> str:
     """The report as HTML. The mapper draws the figures."""
     paper_figures = own_figures(release)
-    names = [*FIGURES, *paper_figures]
-    jobs = [(release, name) for name in names]
-    figures = dict(zip(names, mapper(_draw, jobs, "Drawing"), strict=True))
+    names = list(dict.fromkeys([*_SLOWEST, *paper_figures, *FIGURES]))
+    drawn = mapper(_draw, [(release, name) for name in names], "Drawing")
     try:
         main = main_measures(release, extra=("PGA", "PGV", "SA(0.2)", "SA(1.0)"))
     except NoDataError:
@@ -70,8 +71,7 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
     shown = fits[:_MOST_FITS]
     hide = without_folders(release.manifest)
     manifest = hide(release.manifest)
-    return render(
-        "report.html.jinja",
+    return load_template("report.html.jinja").render(
         manifest=manifest,
         diff=hide(release.diff),
         shifts=_largest_shifts(release),
@@ -96,10 +96,11 @@ def render_report(release: Release, mapper: Mapper = serial) -> str:
         credits=credits_of(release),
         flags=flag_counts(release),
         **regional_sections(release, main),
-        figures=figures,
         paper_figures=paper_figures,
         label=style.measure_label,
         component=style.component_label,
+        # Last, as the rest is gathered while they are drawn.
+        figures=dict(zip(names, drawn, strict=True)),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template, select_autoescape
 from markupsafe import Markup
 
 # Neither UTF-8 nor XML can hold these, and file names and headers can.
@@ -15,7 +15,12 @@ _MISSING = "\N{EN DASH}"
 
 def render(template: str, /, **values: Any) -> str:
     """A filled template. HTML and XML escape every value; Python's take theirs as `literal`."""
-    return _environment().get_template(template).render(values)
+    return load_template(template).render(values)
+
+
+def load_template(name: str) -> Template:
+    """A template, compiled."""
+    return _environment().get_template(name)
 
 
 @cache

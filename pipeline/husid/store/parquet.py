@@ -16,7 +16,8 @@ from husid.store.tables import typed, validate
 ROW_GROUP = 250_000
 GROUP_CELLS = 2**23
 """What bounds a row group of a wide table."""
-_LARGEST_DICTIONARY_BYTES = 2**24
+_LARGEST_DICTIONARY = 2**15
+"""With more entries, a dictionary is far slower to write than the plain values."""
 
 
 def write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None:
@@ -48,7 +49,8 @@ def _to_arrow(frame: pd.DataFrame) -> pa.Table:
             texts = pa.array(column.cat.categories.array, pa.large_string())
             if isinstance(texts, pa.ChunkedArray):
                 texts = texts.combine_chunks()
-            columns[name] = pa.DictionaryArray.from_arrays(codes, texts, codes < 0, safe=False)
+            coded = pa.DictionaryArray.from_arrays(codes, texts, codes < 0, safe=False)
+            columns[name] = coded.dictionary_decode() if len(texts) > _LARGEST_DICTIONARY else coded
         else:
             columns[name] = pa.array(column, from_pandas=True)
     return pa.table(columns)
@@ -60,12 +62,17 @@ def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWrite
     repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
     if not any(pa.types.is_dictionary(field.type) for field in schema):
         return pq.ParquetWriter(path, schema, use_dictionary=repeating)
+    head = frame.iloc[: 2 * _LARGEST_DICTIONARY]
+    repeating = [name for name in repeating if head[name].nunique() <= _LARGEST_DICTIONARY]
+    noise = {f.name for f in schema if pa.types.is_floating(f.type)} - {*repeating, "sigma"}
     writer = pq.ParquetWriter(
         path,
         schema,
         use_dictionary=repeating,
+        compression={name: "none" if name in noise else "snappy" for name in schema.names},
+        # A row group has every record of a few sets, so only their names can rule it out.
+        write_statistics=[name for name in ("model", "im", "component") if name in frame],
         store_schema=False,
-        dictionary_pagesize_limit=_LARGEST_DICTIONARY_BYTES,
         write_batch_size=2**14,
         write_page_index=False,
     )

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -145,17 +145,23 @@ class Release:
 
     def record(self, record_id: str) -> Record:
         """A record's stored waveforms, with its metadata."""
-        only = [("record_id", "==", record_id)]
+        return next(self.records([record_id]))
+
+    def records(self, record_ids: Sequence[str]) -> Iterator[Record]:
+        """The same for several, with one reading of the tables."""
+        only = [("record_id", "in", list(record_ids))]
         names = self.parquet("flatfile").schema_arrow.names
-        row = self.table("flatfile", [name for name in names if not split_column(name)], only)
-        if row.empty:
-            hint = suggest(record_id, self.table("flatfile", ["record_id"])["record_id"])
-            raise UsageError(f"{self.location} has no record {record_id!r}. {hint}")
-        rows = self.table("waveforms", filters=only)
-        if rows.empty:
-            raise HusidError(f"{record_id} has only its provider's measures, and no waveforms.")
-        metadata = {name: x for name, x in row.to_dict("records")[0].items() if pd.notna(x)}
-        return load_record(self._output, rows, metadata)
+        described = self.table("flatfile", [name for name in names if not split_column(name)], only)
+        by_id = {row["record_id"]: row for row in described.to_dict("records")}
+        traces = self.table("waveforms", filters=only)
+        for record_id in record_ids:
+            if record_id not in by_id:
+                hint = suggest(record_id, self.table("flatfile", ["record_id"])["record_id"])
+                raise UsageError(f"{self.location} has no record {record_id!r}. {hint}")
+            if (rows := traces[traces["record_id"] == record_id]).empty:
+                raise HusidError(f"{record_id} has only its provider's measures, and no waveforms.")
+            metadata = {name: x for name, x in by_id[record_id].items() if pd.notna(x)}
+            yield load_record(self._output, rows, metadata)
 
 
 def load_release(output: Output, version: str) -> Release:

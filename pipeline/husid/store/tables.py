@@ -77,7 +77,15 @@ _IS_KIND = {
 def typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """A frame with just the described columns, in their order and types."""
     dtypes = SPECS[name].dtypes
-    return frame.reindex(columns=list(dtypes)).astype(dtypes)
+    # An absent column is made in its own type: from NaN, text and flags would go through objects.
+    nowhere = np.full(len(frame), -1)
+    columns = {
+        name: frame[name].astype(dtype).array
+        if name in frame
+        else pd.array([], dtype).take(nowhere, allow_fill=True)
+        for name, dtype in dtypes.items()
+    }
+    return pd.DataFrame(columns, frame.index, copy=False)
 
 
 def describe(name: str, present: Iterable[str]) -> list[Column]:

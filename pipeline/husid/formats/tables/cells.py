@@ -201,7 +201,7 @@ class Cells:
         return pd.array(typed if own else pc.if_else(pc.utf8_is_alpha(typed), typed, known), "str")
 
     def _masked(self, values: Floats) -> Floats:
-        return np.where((values[:, None] == self._sentinels).any(axis=1), np.nan, values)
+        return np.where(np.isin(values, self._sentinels), np.nan, values)
 
     def _quick(self, column: pa.ChunkedArray) -> Floats | None:
         """The numbers of a column that needs no mending but for a decimal comma."""

@@ -36,8 +36,8 @@ def outlier_traces(release: Release) -> Chart:
         -(-len(shown) // _COLUMNS), min(_COLUMNS, len(shown)), 1.8, left=0.8
     )
     panels = [axes for row in grid for axes in row]
-    for axes, (record_id, outlier) in zip(panels, shown.items(), strict=False):
-        record = release.record(record_id)
+    for axes, record in zip(panels, release.records(list(shown)), strict=False):
+        record_id, outlier = record.record_id, shown[record.record_id]
         name = min(record.samples)
         # The least and greatest of each strip look the same as all of its samples.
         samples = pd.Series(record.samples[name])

@@ -47,8 +47,9 @@ def worst_records(release: Release) -> Chart:
     rows = -(-len(worst) // _COLUMNS)
     figure, grid = style.panels(rows, min(_COLUMNS, len(worst)), 1.7, legend_rows=1, left=0.9)
     panels = [axes for row in grid for axes in row]
-    for axes, row in zip(panels, worst.itertuples(), strict=False):
-        draw_outline(axes, record := release.record(row.record_id))
+    records = release.records(worst["record_id"].tolist())
+    for axes, row, record in zip(panels, worst.itertuples(), records, strict=False):
+        draw_outline(axes, record)
         flags = ", ".join(row.flags[:2]) + ", ..." * (len(row.flags) > 2)
         title = f"{style.shorten(row.record_id, 32)}: {flags}"
         axes.set_title(title + " (unfit)" * row.unfit, fontsize=8)
