@@ -84,9 +84,6 @@ def _serve(pipe: int, parents: list[int], folder: str) -> NoReturn:
         with suppress(AttributeError):
             ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, KEPT_BYTES)
             ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, LEAST_MAPPED_BYTES)
-            if os.environ.get("XM"):
-                ctypes.CDLL(None).mallopt(-8, 1)
-                ctypes.CDLL(None).mallopt(-4, 0)
         if address := os.read(pipe, 1024).decode():
             threading.Thread(target=end_with_parent, daemon=True).start()
             asyncio.run(_work(address, folder))

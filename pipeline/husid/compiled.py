@@ -48,7 +48,7 @@ _SOURCES = (
     "processing/passes.py",
 )
 # The same for kernels that measuring can do without.
-_ON_DEMAND = ("analysis/products.py", "synthetic/stencil.py")
+_ON_DEMAND = ("analysis/products.py", "fitting/links.py", "synthetic/stencil.py")
 _LOADERS: dict[str, Callable[[], object]] = {}
 _CONFIG_LOCK = threading.Lock()
 _KEEP_UNUSED_S = 30 * 86400

@@ -63,13 +63,13 @@ _STEADIED = (
 )
 _MOST_LOOSE = 0.1
 _MOST_RECORDS_OF_A_SMALL_TABLE = 1_000
-_USUAL_JOBS = 8
+_USUAL_JOBS = 6
 # Work is counted in residuals; a split of however few costs about as much as 2,000 more.
 _WORK_OF_A_SPLIT = 2_000
-_LEAST_WORK_OF_A_JOB = 100_000
+_LEAST_WORK_OF_A_JOB = 90_000
 _MOST_WORK_OF_A_JOB = 2_000_000
 """What bounds a worker's memory."""
-_WORK_OF_CORRELATING, _MOST_CORRELATING = 1_000_000, 4
+_WORK_OF_CORRELATING = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -301,7 +301,9 @@ def _across_measures(
     every = [im for some in ims for im in some]
     if not every:
         return {}, {}
-    count = min(1 + n_records * len(every) // _WORK_OF_CORRELATING, _MOST_CORRELATING)
+    # Each job loads every reference, so there are few.
+    work = n_records * len(every)
+    count = 1 if work < _LEAST_WORK_OF_A_JOB else 2 + 2 * (work // _WORK_OF_CORRELATING)
     pairs = [partial(tasks.correlate_kept, kept, loose, index, count) for index in range(count)]
     runs = evenly(kept, list(map(len, ims)), len(every) / count)
     spatial = [partial(tasks.variograms_of, run) for run in runs]

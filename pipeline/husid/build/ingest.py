@@ -59,14 +59,14 @@ class _Progress:
 
     def reuse(self, file: FileEntry, context: Context, ignoring: str = "") -> bool:
         """Take a file's readings from the cache if all that they depended on is the same."""
-        return any(
-            self.accept(file.path, entry)
-            for entry in self.known.get(self.stamps.hash_of(file.path, file.stamp), ())
-            if all(
+        for entry in self.known.get(self.stamps.hash_of(file.path, file.stamp), ()):
+            same = not entry.depends or all(
                 name == ignoring or key == context.key(name, file.path)
                 for name, key in entry.depends.items()
             )
-        )
+            if same and self.accept(file.path, entry):
+                return True
+        return False
 
 
 def ingest(

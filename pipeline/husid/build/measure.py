@@ -86,7 +86,7 @@ class Located:
     def load(self, output: Output) -> pd.DataFrame:
         """The measures, by record id."""
         cache, rows = Cache(output), self.where["row"].to_numpy()
-        values = np.empty((len(rows), len(self.columns)), order="F")
+        values = np.empty((len(rows), len(self.columns)))
         for name, at in self.where.groupby("entry").indices.items():
             keys, stored = load_measures(cache, name, len(self.columns))
             if not keys:

@@ -57,7 +57,7 @@ def code_hashes(settings: Settings) -> dict[str, str]:
 
 def inputs_hash(inputs: pd.DataFrame) -> str:
     """One hash of all the inputs' contents, wherever they lie."""
-    return sha256("".join(sorted(inputs["sha256"].fillna(""))).encode())
+    return sha256("".join(sorted(inputs["sha256"].fillna("").tolist())).encode())
 
 
 def content_key(catalogue: Catalogue, settings: Settings, apart: str = "") -> str:

@@ -1,7 +1,7 @@
 """The publish stage: write a release aside, validate it, and commit it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -35,7 +35,7 @@ from husid.store.measure_columns import BLOCK_RECORDS, MeasureColumns
 from husid.store.output import Output
 from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
-from husid.store.splice import splice
+from husid.store.splice import Splice
 from husid.store.tables import SPECS, check_accounts, typed, validate
 from husid.store.versions import checksums, commit, next_version
 from husid.store.waveform_table import waveform_rows
@@ -86,10 +86,12 @@ def publish(
         folders = [scratch / f"part-{index}" for index in range(len(contents.analysis.parts))]
         written = mapper(call, _large_files(staged, folders, contents), "Writing")
         _write_small_files(staged, contents)
-        list(written)
-        jobs = [partial(_join_parts, folders, staged)]
-        jobs += [partial(_write_diff, parent, release, staged)] if parent else []
-        list(mapper(call, jobs, "Joining"))
+        next(written)
+        jobs = [partial(_write_diff, parent, release, staged)] if parent else []
+        compared = mapper(call, jobs, "Comparing releases")
+        next(written)
+        _join_parts((folder for folder, _ in zip(folders, written, strict=True)), staged)
+        list(compared)
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
             known = aside.submit(checksums, staged)
             # Another's workers may not see the file of a user's own form.
@@ -101,14 +103,14 @@ def publish(
 
 
 def _large_files(staged: Path, folders: list[Path], contents: Contents) -> list[Callable[[], None]]:
-    """The jobs that write what has a row a record and a column, or more rows, a measure."""
+    """The jobs that write the flatfile, the measures, and then each part into its folder."""
     table, workspace = contents.table, contents.workspace
     measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
     described = table.drop(columns=table.columns.intersection(measures.names))
     stored = workspace.put(described.assign(selected=contents.selection.selected))
     return [
-        partial(_write_arrays, staged, stored, measures, contents.settings.measures),
         partial(_write_flatfile, staged, stored, measures),
+        partial(_write_arrays, staged, stored, measures, contents.settings.measures),
         *(
             partial(_write_part, *each)
             for each in zip(folders, contents.analysis.parts, strict=True)
@@ -151,11 +153,17 @@ def _write_part(folder: Path, part: Kept) -> None:
         write_table(folder, name, (frame[list(SPECS[name].dtypes)] for _, frame in frames))
 
 
-def _join_parts(folders: list[Path], staged: Path) -> None:
+def _join_parts(folders: Iterable[Path], staged: Path) -> None:
+    """Each part is taken in as it comes, while workers write the next."""
+    tables: dict[str, Splice] = {}
+    for path in (path for folder in folders for path in folder.iterdir()):
+        if path.stem in tables:
+            tables[path.stem].add(path)
+        else:
+            tables[path.stem] = Splice(path, staged / path.name)
     for name in IN_PARTS:
-        paths = [path for folder in folders if (path := folder / f"{name}.parquet").exists()]
-        if paths:
-            splice(paths, staged / f"{name}.parquet")
+        if name in tables:
+            tables[name].finish()
         else:
             write_table(staged, name, [])
 

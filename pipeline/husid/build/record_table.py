@@ -87,11 +87,10 @@ def _merged(
     given = {name: parts[0] for name in catalogue if (parts := split_column(name))}
     rows = computed.index.get_indexer(catalogue["record_id"])
     has_waveforms = rows >= 0
-    values = np.full((len(catalogue), len(names)), np.nan, order="F")
+    values = np.full((len(catalogue), len(names)), np.nan, order="C" if len(computed) else "F")
     has_given = np.zeros(len(catalogue), dtype=bool)
     if len(computed):  # Its columns come first.
-        taken = computed.to_numpy(float).T.take(rows[has_waveforms], axis=1)
-        values.T[: computed.shape[1], has_waveforms] = taken
+        values[has_waveforms, : computed.shape[1]] = computed.to_numpy(float)[rows[has_waveforms]]
     gaps: list[Gap] = []
     for index, name in enumerate(names):
         if name not in given:

@@ -70,8 +70,9 @@ def deciding(settings: Settings) -> dict[str, Any]:
 def fingerprint(listing: Sequence[FileEntry], settings: Settings, code: Sequence[str]) -> str:
     """A key that holds only while a build's content key does. `code` lists users' own models."""
     hashes = [path.is_file() and sha256(path.read_bytes()) for path in map(Path, code)]
-    files = [(scrub(file.path), file.size, file.stamp) for file in listing]
-    return key_of(build_id(), deciding(settings), hashes, files)
+    files = "\0".join(f"{scrub(path)}\0{size}\0{stamp}" for path, size, stamp in listing)
+    listed = sha256(files.encode(errors="surrogatepass"))
+    return key_of(build_id(), deciding(settings), hashes, listed)
 
 
 def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from copy import copy
 from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -21,10 +21,13 @@ from husid.array_types import Codes, Floats
 from husid.fitting.events import SMALLEST_SHARE, are_many, level_sums, likely_starts
 from husid.fitting.scoring import Covariance, Structure
 
+if TYPE_CHECKING:
+    from husid.fitting.links import Links
+
 _SMALL_BLOCK = 48
 _SMALL_TRIANGLE = 96
 _SMALL_MATRIX = 2**16
-_LARGE_BLOCK, _FEW_COLUMNS = 1000, 3
+_LARGE_BLOCK, _FEW_COLUMNS = 400, 3
 _MOST_SINGLE_CONDITION = 1e4
 _LAST_GAIN = 2.5e-2
 """A step of a sixth of a standard error, after which about a thousandth of one is left."""
@@ -43,29 +46,39 @@ class _Design:
         self.ranks, self.edges = _networks(a, self.b)
         self.a = self.ranks[a]
         self.na, self.nb = np.bincount(self.a).astype(float), np.bincount(self.b).astype(float)
-        self.links = sparse.csr_array((np.ones(len(a)), (self.b, self.a)))
-        self.links.sum_duplicates()
+        self._sparse_links = sparse.csr_array((np.ones(len(a)), (self.b, self.a)))
+        self._sparse_links.sum_duplicates()
+        self.links = _dense_if_small(self._sparse_links)
+        self.back_links = self.links.T
 
         sizes = np.diff(self.edges)
         self.offsets = np.concatenate([[0], np.cumsum(sizes**2)])
         block = np.repeat(np.arange(len(sizes)), sizes)
         within = np.arange(len(block)) - self.edges[block]
         self.diagonal = self.offsets[block] + within * (sizes[block] + 1)
-        self.pairs, self.links = _dense_if_small(self._pairs()), _dense_if_small(self.links)
-        self.back_links = self.links.T
         self.runs = list(zip(sizes.tolist(), pairwise(self.offsets.tolist()), strict=True))
         self.grid_factors: list[Covariance] = []
 
     @cached_property
-    def single_pairs(self) -> Any:
-        pairs = sparse.csr_array(self.pairs)
-        index = np.int32 if max(pairs.nnz, pairs.shape[1]) < 2**31 else np.int64
-        layout = pairs.indices.astype(index), pairs.indptr.astype(index)
-        return sparse.csr_array((pairs.data.astype(np.float32), *layout), pairs.shape)
+    def listed(self) -> "Links":
+        """The links as the kernels take them, in place of `pairs`."""
+        from husid.fitting.links import Links
 
-    def _pairs(self) -> sparse.csr_array:
+        links = self._sparse_links
+        ends, levels = links.indptr.astype(np.int64), links.indices.astype(np.int64)
+        # Turning a sparse matrix sorts its entries in one pass.
+        entries = sparse.csr_array((np.arange(len(levels)), levels, ends), links.shape).tocsc().data
+        owners = np.repeat(np.arange(len(self.nb)), np.diff(ends))
+        bases = self.diagonal - np.arange(len(self.na))
+        for array in (listed := Links(ends, levels, links.data.copy(), entries, owners, bases)):
+            array.flags.writeable = False
+        return listed
+
+    @cached_property
+    def pairs(self) -> Any:
         """What each level of b adds to each cell of N N'."""
-        levels, counts, ends = self.links.indices, self.links.data, self.links.indptr
+        links = self._sparse_links
+        levels, counts, ends = links.indices, links.data, links.indptr
         entries = np.arange(len(levels))
         partners = np.repeat(ends[1:], np.diff(ends)) - entries
         firsts = np.concatenate([[0], np.cumsum(partners)])
@@ -75,7 +88,8 @@ class _Design:
         products *= counts[seconds]
         cells = np.repeat(self.diagonal[levels] - levels, partners)
         cells += levels[seconds]
-        return sparse.csr_array((products, cells, firsts[ends]), (len(self.nb), self.offsets[-1]))
+        shape = len(self.nb), self.offsets[-1]
+        return _dense_if_small(sparse.csr_array((products, cells, firsts[ends]), shape))
 
     def blocks(self, cells: Floats) -> Iterator[Floats]:
         """Views of `cells` that LAPACK changes in place, with the lower triangle in use."""
@@ -139,10 +153,16 @@ class CrossedCovariance:
     def __init__(self, design: _Design, parameters: Floats, *, single: bool = False) -> None:
         self.design = design
         self._take(parameters)
-        single = single and self.a * design.na.max() < _MOST_SINGLE_CONDITION
-        self.pairs, self.refinements = design.single_pairs if single else design.pairs, int(single)
-        potrf, self._potrs, self._lauum = _routines(self.pairs.dtype)
-        self.cells = self.pairs.T @ (-self.a * self.b * self.damping).astype(self.pairs.dtype)
+        self.single = single and self.a * design.na.max() < _MOST_SINGLE_CONDITION
+        self.refinements, weights = int(self.single), -self.a * self.b * self.damping
+        if self.single:
+            from husid.fitting.links import add_pairs  # Small fits do without Numba.
+
+            self.cells: Any = np.zeros(design.offsets[-1], np.float32)
+            add_pairs(design.listed, weights, self.cells)
+        else:
+            self.cells = design.pairs.T @ weights
+        potrf, self._potrs, self._lauum = _routines(self.cells.dtype)
         self.cells[design.diagonal] += 1 + self.a * design.na
         self.roots = list(design.blocks(self.cells))
         for block in self.roots:
@@ -177,7 +197,10 @@ class CrossedCovariance:
 
     def _divide(self, right: Floats) -> Floats:
         """inv(S) times some columns."""
-        design, found, left = self.design, np.zeros_like(right), right
+        design, left = self.design, right
+        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not self.refinements:
+            return np.asarray(self._potrs(self.roots[0], right, lower=True)[0])
+        found = np.zeros_like(right)
         for turn in range(1 + self.refinements):
             if turn:
                 linked = design.back_links @ (
@@ -221,7 +244,12 @@ class CrossedCovariance:
             self._lauum(block, lower=True, overwrite_c=True)
         own = inverse[design.diagonal].astype(float)
         inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
-        return own, 2 * (self.pairs @ inverse).astype(float)
+        if not self.single:
+            return own, 2 * (design.pairs @ inverse)
+        from husid.fitting.links import sum_pairs
+
+        sum_pairs(design.listed, inverse, shared := np.zeros(len(design.nb)))
+        return own, 2 * shared
 
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, with the average information of Gilmour et al. (1995)."""

@@ -20,7 +20,10 @@ _MANY_EVENTS = 30
 
 def level_sums(codes: Codes, rows: Floats, size: int) -> Floats:
     """The sum of each row over each level."""
-    return np.array([np.bincount(codes, row, size) for row in rows], dtype=float)
+    sums = np.empty((len(rows), size))
+    for index in range(len(rows)):
+        sums[index] = np.bincount(codes, rows[index], size)
+    return sums
 
 
 class EventCovariance:

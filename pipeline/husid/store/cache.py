@@ -4,6 +4,8 @@ import hashlib
 import json
 from typing import Any
 
+from pydantic_core import from_json
+
 from husid.store.output import Output
 
 FOLDER = "cache"
@@ -56,7 +58,12 @@ class Cache:
 
     def get_json(self, name: str) -> Any:
         payload = self.get(name)
-        return None if payload is None else json.loads(bytes(payload))
+        if payload is None:
+            return None
+        try:
+            return from_json(bytes(payload))  # Twice as fast, and it shares repeated texts.
+        except ValueError:  # It refuses the names of files that are not valid Unicode.
+            return json.loads(bytes(payload))
 
     def drop_damaged(self) -> list[str]:
         """Remove what was found damaged and not rewritten, and return a note that names it."""

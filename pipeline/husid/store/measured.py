@@ -15,8 +15,11 @@ _KEY = np.dtype("S32")
 
 def record_key(layout: Layout) -> str:
     """All that a record's measures depend on. Its id and metadata are no part of it."""
-    digests = [layout.traces[name].digest if name in layout.traces else "" for name in _TRACES]
-    provided = [key_of(name, t.provided) for name, t in sorted(layout.traces.items()) if t.provided]
+    traces = layout.traces
+    digests = [traces[name].digest if name in traces else "" for name in _TRACES]
+    provided = [
+        key_of(n, traces[n].provided) for n in _TRACES if n in traces and traces[n].provided
+    ]
     return sha256(" ".join([*digests, *map(str, layout.span or ()), *provided]).encode())[:32]
 
 
@@ -39,7 +42,7 @@ def entries_for(cache: Cache, settings_key: str) -> list[str]:
 def load_measures(cache: Cache, name: str, width: int) -> tuple[list[str], NDArray[np.float64]]:
     """An entry's record keys and rows; none if it is lost."""
     rows = np.frombuffer(cache.get(name) or b"", dtype=_row_type(width))
-    return [key.decode() for key in rows["key"]], rows["values"]
+    return rows["key"].astype(str).tolist(), rows["values"]
 
 
 def _row_type(width: int) -> np.dtype[np.void]:

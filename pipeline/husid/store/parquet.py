@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from husid.analysis.tables import decoded
-from husid.columns import METADATA
+from husid.columns import METADATA, PATH_COLUMNS
 from husid.store.tables import typed, validate
 
 ROW_GROUP = 250_000
@@ -51,6 +51,8 @@ def _to_arrow(frame: pd.DataFrame) -> pa.Table:
                 texts = texts.combine_chunks()
             coded = pa.DictionaryArray.from_arrays(codes, texts, codes < 0, safe=False)
             columns[name] = coded.dictionary_decode() if len(texts) > _LARGEST_DICTIONARY else coded
+        elif column.dtype == float:
+            columns[name] = pa.array(column.to_numpy(), from_pandas=column.hasnans)
         else:
             columns[name] = pa.array(column, from_pandas=True)
     return pa.table(columns)
@@ -62,8 +64,10 @@ def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWrite
     repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
     if not any(pa.types.is_dictionary(field.type) for field in schema):
         return pq.ParquetWriter(path, schema, use_dictionary=repeating)
-    head = frame.iloc[: 2 * _LARGEST_DICTIONARY]
-    repeating = [name for name in repeating if head[name].nunique() <= _LARGEST_DICTIONARY]
+    if plain_text := [field.name for field in schema if pa.types.is_large_string(field.type)]:
+        # The records are too many, and then so are their distances.
+        distinct = {*plain_text, *(column.name for column in PATH_COLUMNS)}
+        repeating = [name for name in repeating if name not in distinct]
     noise = {f.name for f in schema if pa.types.is_floating(f.type)} - {*repeating, "sigma"}
     writer = pq.ParquetWriter(
         path,

@@ -7,12 +7,11 @@ The numbers of the fields are those of the format's `parquet.thrift`.
 
 import io
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
 _MARK = b"PAR1"
-_COPY_BYTES = 2**22
+_COPY_BYTES = 2**19
 _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 
 _SCHEMA, _NUM_ROWS, _ROW_GROUPS = 2, 3, 4  # of FileMetaData
@@ -24,31 +23,40 @@ Struct = dict[int, list[Any]]
 """The type and value of each field. A list's value is the type of its items, and those."""
 
 
-def splice(parts: Sequence[Path], target: Path) -> None:
-    """Make one file of some with one schema and no page index. The parts are used up."""
-    os.replace(parts[0], target)
-    with target.open("r+b") as out:
-        whole, end = _footer(out)
-        out.seek(end)
-        for path in parts[1:]:
-            with path.open("rb") as part:
-                footer, end = _footer(part)
-                if footer[_SCHEMA] != whole[_SCHEMA]:
-                    raise ValueError(f"{path} has other columns than {parts[0]}")
-                groups = footer[_ROW_GROUPS][1][1]
-                for group in groups:
-                    _move(group, out.tell() - len(_MARK))
-                whole[_ROW_GROUPS][1][1].extend(groups)
-                whole[_NUM_ROWS][1] += footer[_NUM_ROWS][1]
-                part.seek(len(_MARK))
-                while data := part.read(min(_COPY_BYTES, end - part.tell())):
-                    out.write(data)
-            path.unlink()
-        for group in whole[_ROW_GROUPS][1][1]:
+class Splice:
+    """One file that grows by others with the same schema and no page index. They are used up."""
+
+    def __init__(self, first: Path, target: Path) -> None:
+        os.replace(first, target)
+        self._target = target
+        with target.open("rb") as stream:
+            self._footer, self._end = _footer(stream)
+
+    def add(self, path: Path) -> None:
+        """Append a file's rows. The whole cannot be read until it is finished."""
+        with path.open("rb") as part, self._target.open("r+b") as out:
+            footer, end = _footer(part)
+            if footer[_SCHEMA] != self._footer[_SCHEMA]:
+                raise ValueError(f"{path} has other columns than {self._target}")
+            for group in footer[_ROW_GROUPS][1][1]:
+                _move(group, self._end - len(_MARK))
+                self._footer[_ROW_GROUPS][1][1].append(group)
+            self._footer[_NUM_ROWS][1] += footer[_NUM_ROWS][1]
+            part.seek(len(_MARK))
+            out.seek(self._end)
+            while data := part.read(min(_COPY_BYTES, end - part.tell())):
+                self._end += out.write(data)
+        path.unlink()
+
+    def finish(self) -> None:
+        """Write the footer."""
+        for group in self._footer[_ROW_GROUPS][1][1]:
             group.pop(_ORDINAL, None)
-        encoded = _encode(_STRUCT, whole)
-        out.write(encoded + len(encoded).to_bytes(4, "little") + _MARK)
-        out.truncate()
+        encoded = _encode(_STRUCT, self._footer)
+        with self._target.open("r+b") as out:
+            out.seek(self._end)
+            out.write(encoded + len(encoded).to_bytes(4, "little") + _MARK)
+            out.truncate()
 
 
 def _footer(stream: IO[bytes]) -> tuple[Struct, int]:

@@ -135,8 +135,19 @@ def _faults(spec: TableSpec, frame: pd.DataFrame) -> Iterator[str]:
             if column.high is not None and most > column.high:
                 yield f"{column.name} holds {most:g}, which is above {column.high:g}"
     key = [name for name in spec.key if name in frame]
-    if key and (repeated := frame.duplicated(key)).any():
+    if key and not _is_plainly_unique(frame, key) and (repeated := frame.duplicated(key)).any():
         yield f"{', '.join(key)} is not unique: {frame[key][repeated].iloc[0].tolist()}"
+
+
+def _is_plainly_unique(frame: pd.DataFrame, key: list[str]) -> bool:
+    """Whether a coded key's first column ascends within runs of the others that never recur."""
+    if len(key) < 2 or any(frame[name].dtype != "category" for name in key):
+        return False
+    first, *others = (frame[name].array.codes for name in key)
+    breaks = np.logical_or.reduce([codes[1:] != codes[:-1] for codes in others])
+    starts = [*range(min(1, len(first))), *np.flatnonzero(breaks) + 1]
+    runs = set(zip(*(codes[starts].tolist() for codes in others), strict=True))
+    return bool(((first[1:] > first[:-1]) | breaks).all()) and len(runs) == len(starts)
 
 
 def check_accounts(

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from husid.columns import RECORD_ID, Column, TableSpec
 from husid.records import Layout, Record, Span, Trace
@@ -45,25 +47,32 @@ WAVEFORMS = TableSpec(
 
 def waveform_rows(layouts: Sequence[Layout], places: Mapping[str, tuple[str, int]]) -> pd.DataFrame:
     """The table, with a row a trace."""
-    rows = []
-    for layout in sorted(layouts, key=lambda layout: layout.record_id):
-        span = layout.span
-        spans = {"h1": (span.first_h1, span.npts), "h2": (span.first_h2, span.npts)} if span else {}
-        for name, t in sorted(layout.traces.items()):
-            raw = layout.raw.get(name)
-            rows.append(
-                (
-                    *(layout.record_id, name, *places[t.digest], t.npts, t.dt, t.digest),
-                    *(t.channel, t.azimuth, t.start, *spans.get(name, (None, None))),
-                    *(
-                        (*places[raw.digest], raw.npts, raw.digest, raw.start)
-                        if raw
-                        else [None] * 5
-                    ),
-                    json.dumps(t.provided, sort_keys=True) if t.provided else None,
-                )
-            )
-    return pd.DataFrame(rows, columns=list(WAVEFORMS.dtypes)).astype(WAVEFORMS.dtypes)
+    ordered = sorted(layouts, key=attrgetter("record_id"))
+    slots = [(layout, name) for layout in ordered for name in sorted(layout.traces)]
+    traces = [layout.traces[name] for layout, name in slots]
+    raws = [layout.raw.get(name) for layout, name in slots]
+    spans = [layout.span if name != "v" else None for layout, name in slots]
+    columns: dict[str, list[Any]] = {
+        "record_id": [layout.record_id for layout, _ in slots],
+        "component": [name for _, name in slots],
+        "span_first": [s and s[name == "h2"] for s, (_, name) in zip(spans, slots, strict=True)],
+        "span_npts": [span and span.npts for span in spans],
+        "provider_motion": [
+            json.dumps(trace.provided, sort_keys=True) if trace.provided else None
+            for trace in traces
+        ],
+    }
+    for index, name in enumerate(("segment", "first")):
+        columns[name] = [places[trace.digest][index] for trace in traces]
+        columns[f"raw_{name}"] = [raw and places[raw.digest][index] for raw in raws]
+    for name in ("npts", "dt", "digest", "channel", "azimuth", "start"):
+        columns[name] = list(map(attrgetter(name), traces))
+    for name in ("npts", "digest", "start"):
+        columns[f"raw_{name}"] = [raw and getattr(raw, name) for raw in raws]
+    # Arrow converts lists several times as fast as pandas does.
+    kinds = {"text": pa.large_string(), "number": pa.float64(), "integer": pa.int64()}
+    table = pa.table({c.name: pa.array(columns[c.name], kinds[c.kind]) for c in WAVEFORMS.columns})
+    return table.to_pandas().astype(WAVEFORMS.dtypes)
 
 
 def source_digests(table: pd.DataFrame) -> pd.Series:

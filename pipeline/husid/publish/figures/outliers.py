@@ -19,13 +19,13 @@ def outlier_traces(release: Release) -> Chart:
     """The first horizontal of each; for an event or a station, that of its farthest record."""
     if not release.has("outliers") or (table := release.table("outliers")).empty:
         raise NoDataError("No record, event or station is outlying.")
-    stored = release.table("waveforms", ["record_id"])["record_id"]
+    stored = pd.Index(release.table("waveforms", ["record_id"])["record_id"].unique())
     shown: dict[str, Any] = {}
     for outlier in worst(table).head(4 * _MOST_TRACES).itertuples() if len(stored) else ():
         of_it = {"model": outlier.model, "im": outlier.im, f"{outlier.level}_id": outlier.id}
         filters = [(name, "==", value) for name, value in of_it.items()]
         rows = release.table("residuals", ["record_id", "total"], filters)
-        if len(rows := rows[rows.record_id.isin(stored)]):
+        if len(rows := rows[stored.get_indexer(rows.record_id) >= 0]):
             shown.setdefault(rows.record_id[(rows.total * outlier.z).idxmax()], outlier)
         if len(shown) == _MOST_TRACES:
             break

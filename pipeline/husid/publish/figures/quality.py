@@ -35,7 +35,7 @@ def worst_records(release: Release) -> Chart:
     """Unfit records before others, each kind of fault before a second of any, most flags first."""
     table = _flagged(release)
     if len(table):
-        table = table[table["record_id"].isin(release.table("waveforms", ["record_id"]).record_id)]
+        table = table.merge(release.table("waveforms", ["record_id"]).drop_duplicates())
     if table.empty:
         raise NoDataError("No record with waveforms is flagged.")
     table = table.assign(count=table["flags"].str.len(), kind=table["flags"].str[0])
