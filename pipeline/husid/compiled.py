@@ -41,12 +41,7 @@ OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 
 _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
-_SOURCES = (
-    "compiled.py",
-    "measures/[a-z]*.py",
-    "formats/waveforms/decimals.py",
-    "processing/passes.py",
-)
+_SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
 # The same for kernels that measuring can do without.
 _ON_DEMAND = ("analysis/products.py", "fitting/links.py", "synthetic/stencil.py")
 _LOADERS: dict[str, Callable[[], object]] = {}

@@ -130,7 +130,10 @@ def _descriptions(tables: Iterable[pd.DataFrame]) -> dict[str, Description]:
     described: dict[str, Description] = defaultdict(dict)
     for table, name in product(tables, _DESCRIBING):
         if "record_id" in table and name in table:
-            for record_id, text in table[["record_id", name]].dropna().to_numpy(object).tolist():
+            rows = table[["record_id", name]].dropna()
+            for record_id, text in zip(
+                rows["record_id"].tolist(), rows[name].tolist(), strict=True
+            ):
                 if text < described[record_id].setdefault(name, text):
                     described[record_id][name] = text
     return described

@@ -5,6 +5,7 @@ ones: a register with AVX-512, and several narrower ones on any other processor.
 made by `load`, `gather` or `spread`, and takes `+`, `-`, `*` and `abs`. No index is checked.
 """
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -29,7 +30,8 @@ _LANE = ir.IntType(32)
 def aligned(size: int) -> Floats:
     """An empty array whose vectors do not straddle cache lines, which NumPy does not promise."""
     room = np.empty(size + LANES)
-    return room[-room.ctypes.data // room.itemsize % LANES :][:size]
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) // room.itemsize % LANES
+    return room[first : first + size]
 
 
 class _LanesType(types.Type):

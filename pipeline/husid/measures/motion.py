@@ -35,14 +35,22 @@ class Motion:
     provided: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
+    def _from_rest(self) -> Floats:
+        """Velocity, displacement and both energies. Side by side, the sums take one's time."""
+        series = np.empty((4, len(self.acceleration)))
+        _integrate_motion(self.acceleration, self.dt * CM_PER_G, self.dt, series.reshape(-1))
+        return series
+
+    @cached_property
     def velocity(self) -> Floats:
         """In cm/s, from rest unless the provider says otherwise."""
-        return self._as_provided("velocity", integral(self.acceleration, self.dt * CM_PER_G))
+        return self._as_provided("velocity", self._from_rest[0])
 
     @cached_property
     def displacement(self) -> Floats:
         """In cm, from zero unless the provider says otherwise."""
-        return self._as_provided("displacement", integral(self.velocity, self.dt))
+        series = integral(self.velocity, self.dt) if self._is_corrected else self._from_rest[1]
+        return self._as_provided("displacement", series)
 
     @cached_property
     def fourier(self) -> dict[int, Floats]:
@@ -50,19 +58,25 @@ class Motion:
         return {}
 
     def _as_provided(self, name: str, series: Floats) -> Floats:
-        if name in self.provided:
-            series += spread(self.provided[name], len(series))
-        return series
+        return (
+            series + spread(self.provided[name], len(series)) if name in self.provided else series
+        )
+
+    @property
+    def _is_corrected(self) -> bool:
+        return self.velocity.base is not self._from_rest
 
     @cached_property
     def energy(self) -> Floats:
         """The running integral of squared acceleration."""
-        return integral(np.square(self.acceleration), self.dt)
+        return np.asarray(self._from_rest[2])
 
     @cached_property
     def velocity_energy(self) -> Floats:
         """The running integral of squared velocity."""
-        return integral(np.square(self.velocity), self.dt)
+        if self._is_corrected:
+            return integral(np.square(self.velocity), self.dt)
+        return np.asarray(self._from_rest[3])
 
     def cut(self, first: int, npts: int) -> "Motion":
         """A stretch of this motion, which is itself if nothing is cut off."""
@@ -161,3 +175,23 @@ def _integrate(series: Series, dt: float, running: Out) -> None:
         if n:
             total += series[n - 1] + series[n]
         running[n] = total * (dt / 2)
+
+
+@kernel
+def _integrate_motion(acceleration: Series, scaled_dt: float, dt: float, out: Out) -> None:
+    """What four calls of `integral` would give, end to end."""
+    size = len(acceleration)
+    a, v = acceleration[0] if size else 0.0, 0.0
+    sum_a = sum_v = sum_aa = sum_vv = 0.0
+    for n in range(size):
+        if n:
+            next_a = acceleration[n]
+            sum_a += a + next_a
+            next_v = sum_a * (scaled_dt / 2)
+            sum_v += v + next_v
+            sum_aa += a * a + next_a * next_a
+            sum_vv += v * v + next_v * next_v
+            a, v = next_a, next_v
+        out[np.uint64(n)], out[np.uint64(size + n)] = v, sum_v * (dt / 2)
+        out[np.uint64(2 * size + n)] = sum_aa * (dt / 2)
+        out[np.uint64(3 * size + n)] = sum_vv * (dt / 2)

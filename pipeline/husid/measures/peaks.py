@@ -4,6 +4,7 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.measures.motion import Method, Motion
+from husid.measures.passes import extremes
 from husid.measures.rotation import rotated_peaks
 from husid.settings.measures import MeasureSettings
 
@@ -16,7 +17,9 @@ def _series(motion: Motion) -> tuple[Floats, Floats, Floats]:
 
 def _single(motion: Motion, settings: MeasureSettings) -> Floats:
     peaks = zip(_NAMES, _series(motion), strict=True)
-    return np.array([motion.provided.get(name) or abs(series).max() for name, series in peaks])
+    return np.array(
+        [motion.provided.get(name) or max(map(abs, extremes(series))) for name, series in peaks]
+    )
 
 
 def _rotated(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:

@@ -37,9 +37,13 @@ def peak_responses(acceleration: Floats, bank: Bank) -> Floats:
 def _peak_responses(
     x: Series, table: Series, offsets: Indices, between: Indices, peaks: Out
 ) -> None:
-    steps = len(x) - 1
-    for group in range(len(offsets)):
+    steps, group = len(x) - 1, 0
+    while group < len(offsets):
         at, points = offsets[group], between[group * LANES]
+        if not points and group + 1 < len(offsets):
+            _two_groups(x, table, at, offsets[group + 1], peaks[group * LANES :])
+            group += 2
+            continue
         step, direct = of_group(table, at), load(table, at + DIRECT)
         a = spread_at(x, 0)
         state = at_rest(table, at, a)
@@ -55,6 +59,26 @@ def _peak_responses(
                 state, a = advance(step, state, a), next_a
                 peak = larger(larger(abs(state[0] + direct * a), inner), peak)
         store(peaks, group * LANES, peak)
+        group += 1
+
+
+@inline
+def _two_groups(x: Series, table: Series, at: int, other_at: int, peaks: Out) -> None:
+    """With no points between samples a step only waits for the last, so two go side by side."""
+    step, direct = of_group(table, at), load(table, at + DIRECT)
+    other_step, other_direct = of_group(table, other_at), load(table, other_at + DIRECT)
+    a = spread_at(x, 0)
+    state, other = at_rest(table, at, a), at_rest(table, other_at, a)
+    peak = other_peak = spread(0.0)
+    for start in range(0, len(x) - 1, BLOCK):
+        state, other = flushed(state), flushed(other)
+        for n in range(start, min(start + BLOCK, len(x) - 1)):
+            state, other = advance(step, state, a), advance(other_step, other, a)
+            a = spread_at(x, n + 1)
+            peak = larger(abs(state[0] + direct * a), peak)
+            other_peak = larger(abs(other[0] + other_direct * a), other_peak)
+    store(peaks, 0, peak)
+    store(peaks, LANES, other_peak)
 
 
 @inline

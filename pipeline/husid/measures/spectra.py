@@ -153,7 +153,7 @@ def _rotated(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
     for bank, factor in _banks(x.dt, settings):
         pair = _upsampled(x.acceleration, factor), _upsampled(y.acceleration, factor)
         peaks.append(rotated_peak_responses(*pair, bank))
-    return np.concatenate(peaks)
+    return peaks[1] if len(peaks) == 2 and not len(peaks[0]) else np.concatenate(peaks)
 
 
 def _names(settings: MeasureSettings) -> list[str]:

@@ -190,7 +190,8 @@ def _stations(records: Records, settings: ModelSettings) -> Codes | None:
         return None
     obstacle = why_not_crossed(records.events, records.stations)
     if settings.crossed == "auto":
-        visits = np.unique(np.column_stack([records.stations, records.events]), axis=0)[:, 0]
+        n_events = records.events.max() + 1
+        visits = np.unique(records.stations * n_events + records.events) // n_events
         recurring = np.count_nonzero(np.bincount(visits) > 1)
         if obstacle or recurring < _FEWEST_RECURRING or "phi" in settings.fixed:
             return None

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from husid.array_types import Codes, Floats, Mask
-from husid.processing.passes import block_moments, trailing_means
+from husid.measures.passes import block_moments, trailing_means
 
 STEP_S = 0.25
 SHORTEST_NOISE_S, SURE_NOISE_S = 2.0, 8.0

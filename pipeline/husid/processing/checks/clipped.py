@@ -3,8 +3,8 @@
 import numpy as np
 
 from husid.array_types import Floats
+from husid.measures.passes import count_shares
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.passes import count_shares
 
 _FULL_SCALE = 2**23
 _FEWEST_LEVELS = 50

@@ -3,8 +3,8 @@
 import math
 
 from husid.measures.motion import CM_PER_G, Motion
+from husid.measures.passes import extremes
 from husid.processing.checks.finding import Finding
-from husid.processing.passes import extremes
 
 _GROWTH = 2.0
 """Displacement at the end over its peak during the shaking. A fault's lasting offset gives 1."""

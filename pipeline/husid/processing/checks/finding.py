@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from husid.array_types import Floats
-from husid.processing.passes import extremes
+from husid.measures.passes import extremes
 from husid.processing.windows import Envelope, Windows
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from husid.array_types import Floats
+from husid.measures.passes import largest_jump
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.passes import largest_jump
 
 _AROUND_S, _FEWEST, _OWN = 0.5, 20, 3
 """What is around a jump, in s and in samples, and the samples on each side that belong to it."""
