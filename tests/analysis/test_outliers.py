@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from husid.analysis.outliers import worst
+from husid.analysis.outliers import _median, worst
 from husid.build.analyse import analyse
 from husid.build.pipeline import build
 from husid.notes import Alert
@@ -86,3 +86,11 @@ def test_a_real_station_and_planted_faults_are_found_in_the_balkans(shared):
     assert {station, "HI.CHR1"} <= set(listed.id[listed.level == "station"])
     assert record in set(listed.id)
     assert table.record_id.isin(listed.id).mean() < 0.02
+
+
+@pytest.mark.parametrize("size", [1, 2, 21, 5000, 60_001])
+def test_the_quick_median_is_numpys(size):
+    values = np.random.default_rng(size).standard_t(2, size)
+    periodic = np.where(np.arange(size) % max(1, size // 1000) == 0, 99.0, values)
+    for each in (values, values.round(), np.sort(values), periodic, np.ones(size)):
+        assert _median(each) == np.median(each)

@@ -75,3 +75,10 @@ def test_an_inflated_sigma_wins_only_the_normalised_score():
     )
     assert np.isnan(table.loc["fit", "weight_out_of_sample"])
     assert table["weight_out_of_sample"].sum() == pytest.approx(1)
+
+
+def test_quantiles_of_a_cut_off_distribution_are_scipys_however_little_is_cut():
+    mean, shares = np.linspace(0.2, 9, 500), (np.arange(200) + 0.5) / 200
+    found = list(Prediction(mean, np.ones(500), scale="power0.3").ln_positive_quantiles(shares))
+    expected = np.log(stats.truncnorm.ppf(shares[:, None], -mean, np.inf, mean)) / 0.3
+    np.testing.assert_allclose(found, expected, atol=1e-6)

@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -348,15 +349,19 @@ def test_results_do_not_depend_on_row_order(small):
     xr.testing.assert_identical(first.matrices, second.matrices)
 
 
-def test_results_do_not_depend_on_how_the_work_is_shared_out(small):
-    def task_by_task(work, jobs, label):
-        singles = [job._replace(tasks=[task]) for job in jobs for task in job.tasks]
-        return (work(pickle.loads(pickle.dumps(job))) for job in singles)
+def test_results_do_not_depend_on_how_the_work_is_shared_out(small, monkeypatch):
+    def elsewhere(work, jobs, label):
+        return (pickle.loads(pickle.dumps(partial(work, job)))() for job in jobs)
 
     fits, settings = [fit("du-wang-2017", small, "RSD575")], AnalysisSettings(**TWO_MODELS)
-    whole, shared_out = analyse(small, fits, settings), analyse(small, fits, settings, task_by_task)
+    whole = analyse(small, fits, settings)
+    monkeypatch.setattr("husid.build.analyse._MOST_WORK_OF_A_JOB", 1)
+    monkeypatch.setattr("husid.build.analyse._LEAST_WORK_OF_A_JOB", 1)
+    shared_out = analyse(small, fits, settings, elsewhere)
+    assert len(whole.parts) == 1 < len(shared_out.parts)
     for name, frame in whole.tables.items():
         pd.testing.assert_frame_equal(frame, shared_out.tables[name], check_exact=True)
+    pd.testing.assert_frame_equal(residuals(whole), residuals(shared_out), check_exact=True)
 
 
 def test_one_event_gives_residuals_and_no_tau(small):

@@ -78,6 +78,42 @@ def test_errors_of_many_levels_are_those_of_the_dense_inverse():
     np.testing.assert_allclose(found**2, shares)
 
 
+@pytest.mark.parametrize("reach", [1.0, 0.05], ids=["one network", "regional"])
+def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach):
+    """It is factorised in single precision, and its last step is taken without a new factor."""
+    rng = np.random.default_rng(1)
+    events = np.repeat(np.arange(520), np.ceil(rng.lognormal(2.5, 1.0, 520)).astype(int))
+    stations = ((events / 520 + reach * rng.random(len(events)) ** 2) % 1 * 700).astype(int)
+    designs = [indicators(events), indicators(stations)]
+    total = rng.normal(0.2, 0.5, len(events))
+    total += sum(z @ rng.normal(0, 0.35, z.shape[1]) for z in designs)
+    split = split_residuals(total, events, stations)
+    z, sizes = np.hstack(designs), [each.shape[1] for each in designs]
+    gram, left = z.T @ z, total - split.bias
+
+    def oracle(tau, phi_s2s, phi_ss):
+        prior = np.repeat([tau, phi_s2s], sizes) ** 2
+        covariance = np.linalg.inv(gram / phi_ss**2 + np.diag(1 / prior))
+        terms = covariance @ (left @ z) / phi_ss**2
+        logdet = len(left) * np.log(2 * np.pi * phi_ss**2) + np.log(prior).sum()
+        logdet -= np.linalg.slogdet(covariance)[1]
+        return -(logdet + left @ (left - z @ terms) / phi_ss**2) / 2, terms, np.diag(covariance)
+
+    found = np.array([split.tau, split.phi_s2s, split.phi_ss])
+    loglik, terms, variances = oracle(*found)
+    assert split.converged and split.loglik == pytest.approx(loglik, abs=1e-3)
+    for step in 1e-3 * np.eye(3):
+        up, down = (oracle(*found + sign * step)[0] for sign in (1, -1))
+        # Newton's step along it, in standard errors.
+        assert abs(up - down) / 2 / np.sqrt(2 * loglik - up - down) < 0.005
+    np.testing.assert_allclose(
+        np.append(split.events.terms, split.stations.terms), terms, atol=1e-6
+    )
+    errors = np.append(split.events.se, split.stations.se)
+    np.testing.assert_allclose(errors, np.sqrt(variances), rtol=2e-4)
+    assert abs((left - z @ terms).mean()) < 1e-7
+
+
 def test_blanks_and_row_order():
     rng = np.random.default_rng(0)
     events, stations = rng.integers(20, size=300), rng.integers(50, size=300)

@@ -4,9 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 import pytest
 
+from husid import open_release
+from tests.build.database import Database, assert_same_numbers
 from tests.flows.processes import family, is_running, listeners, started, tool, until
 
 pytestmark = pytest.mark.slow
@@ -41,6 +45,23 @@ def test_demo_leaves_nothing_running(tmp_path, ending):
         assert "The data are simulated" in log.read_text()
     if ending != "kill":
         assert list(scratch.iterdir()) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_a_local_worker_that_dies_is_replaced(tmp_path):
+    db, log = Database(tmp_path), tmp_path / "log"
+    with started([tool("husid"), "run", db.settings_file(), "--workers", 1], log) as run:
+
+        def copies():
+            parent, *children = family(run.pid)
+            with suppress(psutil.NoSuchProcess):
+                return [child for child in children if child.cmdline() == parent.cmdline()]
+
+        until(lambda: "find" in log.read_text(), "the build")
+        (worker,) = copies()
+        worker.kill()
+        assert run.wait(300) == 0
+    assert_same_numbers(open_release(db.out), db.build(tmp_path / "serial").release)
 
 
 @pytest.mark.parametrize(

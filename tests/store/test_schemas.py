@@ -43,3 +43,26 @@ def test_a_table_that_breaks_its_schema_is_refused(simulated_out, column, value)
     validate("flatfile", flatfile)
     with pytest.raises(HusidError, match=column):
         validate("flatfile", flatfile.assign(**{column: value}))
+
+
+@pytest.mark.parametrize("coded", [False, True], ids=["text", "categories"])
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda t: t.drop(columns="total"), "lacks total"),
+        (lambda t: t.assign(other=1.0), "other is none"),
+        (lambda t: t.assign(im=t["im"].mask(t.index == 1)), "im has a null"),
+        (lambda t: t.assign(scale="log10"), "scale holds 'log10'"),
+        (lambda t: t.assign(mag=t["mag"].mask(t.index == 1, 99)), "mag holds 99"),
+        (lambda t: t.iloc[[0, 0, 1]], "not unique"),
+        (lambda t: t.iloc[[0, -1, 0]], "not unique"),
+    ],
+)
+def test_each_kind_of_fault_in_a_table_is_named(simulated_out, change, said, coded):
+    def check(table):
+        texts = [name for name in table if coded and table[name].dtype == "str"]
+        validate("residuals", table.astype(dict.fromkeys(texts, "category")))
+
+    check(residuals := open_release(simulated_out).residuals)
+    with pytest.raises(HusidError, match=said):
+        check(change(residuals))

@@ -305,21 +305,18 @@ def _across_measures(
     work = n_records * len(every)
     count = 1 if work < _LEAST_WORK_OF_A_JOB else 2 + 2 * (work // _WORK_OF_CORRELATING)
     pairs = [partial(tasks.correlate_kept, kept, loose, index, count) for index in range(count)]
-    runs = evenly(kept, list(map(len, ims)), len(every) / count)
-    spatial = [partial(tasks.variograms_of, run) for run in runs]
     again, main = split_again(every), at_main_periods(every)
     further = [
         partial(tasks.split_further, part, again, main)
         for part, some in zip(kept, ims, strict=True)
         if (again | main).intersection(some)
     ]
-    jobs: list[Callable[[], Any]] = [*pairs, *spatial, *further]
+    jobs: list[Callable[[], Any]] = [*pairs, partial(tasks.variograms_of, kept), *further]
     results = list(mapper(call, jobs, "Correlations"))
-    for curves, ranges in results[count : count + len(spatial)]:
-        frames["semivariograms"] += curves
-        frames["spatial_ranges"].append(ranges)
+    frames["semivariograms"], ranges = results[count]
+    frames["spatial_ranges"] = [ranges]
     effects: dict[str, dict[str, Any]] = {}
-    for found, regional in results[count + len(spatial) :]:
+    for found, regional in results[count + 1 :]:
         effects |= found
         frames["regional_summary"].append(regional)
     return merge_shares(results[:count]), effects
