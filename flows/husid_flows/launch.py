@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from types import FrameType
+from typing import TYPE_CHECKING
 
-from husid.build.unchanged import Result, list_sources, up_to_date
 from husid.errors import HusidError
-from husid.ingest.files import FileEntry
+from husid.ingest.files import FileEntry, is_url
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
 from husid_flows.local_server import no_wait, prefect_server
 from husid_flows.progress import Bars
-from husid_flows.summary import print_summary
+
+if TYPE_CHECKING:
+    from husid.build.unchanged import Result
 
 # What nearly every build's workers would otherwise import, each on its own, at first use.
 _OF_WORKERS = (
@@ -34,16 +36,25 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
 
     With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
-    listed = None if simulate or settings.fetch.esm else list_sources(settings)
-    result = None if listed is None else up_to_date(settings, listed)
-    print_summary(result or _run_flow(settings, simulate, listed))
+    result = listed = None
+    if not (simulate or settings.fetch.esm) and (
+        is_url(settings.out) or os.path.exists(settings.out)
+    ):
+        # Imported only here: for a new output, the server had better be started first.
+        from husid.build.unchanged import list_sources, up_to_date
+
+        result = up_to_date(settings, listed := list_sources(settings))
+    result = result or _run_flow(settings, simulate, listed)
+    from husid_flows.summary import print_summary
+
+    print_summary(result)
 
 
 def _run_flow(
     settings: Settings,
     simulate: Callable[[Mapper], object] | None,
     listed: Sequence[FileEntry] | None,
-) -> Result:
+) -> "Result":
     signal.signal(signal.SIGTERM, _interrupt)
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
@@ -54,6 +65,10 @@ def _run_flow(
     ):
         # These imports take seconds, which the server spends on its own.
         with bars.step("start"), _collector_off():
+            from husid.build.unchanged import list_sources
+
+            if not (listed or simulate or settings.fetch.esm):
+                listed = list_sources(settings)  # A mistyped source is told of at once.
             from husid.build.pipeline import check
 
             check(settings)

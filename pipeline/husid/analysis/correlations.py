@@ -1,6 +1,6 @@
 """Correlations between the residuals of all measures, term by term, as a table and as matrices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -178,15 +178,20 @@ def correlation_table(ims: Sequence[str], term: str, found: Correlation) -> pd.D
 
 
 def correlation_matrices(
-    ims: Sequence[str], terms: dict[str, Correlation], floor: float, mapper: Mapper = serial
+    ims: Sequence[str],
+    terms: dict[str, Correlation],
+    floor: float,
+    mended: Iterable[Floats] | None = None,
 ) -> xr.Dataset:
-    """The raw and repaired matrices of each term, with the size of the repair."""
+    """The raw and repaired matrices of each term, with the size of the repair.
+
+    `mended` is what `repairs` gives, if those were started before.
+    """
     present = [term for term in TERMS if term in terms]
     shape = (len(present), len(ims), len(ims))
     raw = np.array([terms[term].rho for term in present]).reshape(shape)
     raw[:, np.arange(len(ims)), np.arange(len(ims))] = 1
-    mended = mapper(partial(repair, floor=floor), list(raw), "Repairing matrices")
-    repaired = np.array(list(mended)).reshape(shape)
+    repaired = np.array(list(mended or repairs(terms, floor))).reshape(shape)
     change = np.nan_to_num(np.abs(repaired - raw))
     values = {
         "raw": raw,
@@ -206,6 +211,16 @@ def correlation_matrices(
         {name: np.array(labels, dtype=object) for name, labels in axes.items()},
         {"eigenvalue_floor": floor},
     )
+
+
+def repairs(
+    terms: dict[str, Correlation], floor: float, mapper: Mapper = serial
+) -> Iterator[Floats]:
+    """Each term's repaired matrix, in the order of `TERMS`."""
+    matrices = [terms[term].rho.copy() for term in TERMS if term in terms]
+    for matrix in matrices:
+        np.fill_diagonal(matrix, 1)
+    return mapper(partial(repair, floor=floor), matrices, "Repairing matrices")
 
 
 def repair(raw: Floats, floor: float) -> Floats:

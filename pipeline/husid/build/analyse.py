@@ -18,6 +18,7 @@ from husid.analysis.correlations import (
     correlation_matrices,
     correlation_table,
     merge_shares,
+    repairs,
 )
 from husid.analysis.frames import published_frame
 from husid.analysis.outliers import worst
@@ -139,7 +140,7 @@ def analyse(
     for name, parts in (item for each in found for item in each.frames.items()):
         frames[name] += parts
     terms, effects = _across_measures(kept, loose, len(setup.labels), frames, mapper)
-    matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor, mapper)
+    mended = repairs(terms, settings.eigenvalue_floor, mapper)
 
     summary = [row for each in found for row in each.summary]
     for row in summary:
@@ -157,6 +158,7 @@ def analyse(
         for name, frame in (item for part in kept for item in part.frames(IN_PARTS[1:])):
             frames[name].append(frame)
     tables = {name: conform(name, frames[name]) for name in SPECS if name not in apart}
+    matrices = correlation_matrices(ims if terms else [], terms, settings.eigenvalue_floor, mended)
 
     by_measure = [
         *absence_notes(measures_in(setup.measures.names), settings),

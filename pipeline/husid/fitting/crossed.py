@@ -91,6 +91,10 @@ class _Design:
         shape = len(self.nb), self.offsets[-1]
         return _dense_if_small(sparse.csr_array((products, cells, firsts[ends]), shape))
 
+    @cached_property
+    def back_pairs(self) -> Any:
+        return self.pairs.T
+
     def blocks(self, cells: Floats) -> Iterator[Floats]:
         """Views of `cells` that LAPACK changes in place, with the lower triangle in use."""
         for size, (first, last) in self.runs:
@@ -161,7 +165,7 @@ class CrossedCovariance:
             self.cells: Any = np.zeros(design.offsets[-1], np.float32)
             add_pairs(design.listed, weights, self.cells)
         else:
-            self.cells = design.pairs.T @ weights
+            self.cells = design.back_pairs @ weights
         potrf, self._potrs, self._lauum = _routines(self.cells.dtype)
         self.cells[design.diagonal] += 1 + self.a * design.na
         self.roots = list(design.blocks(self.cells))

@@ -97,6 +97,8 @@ def _spectra(
 ) -> dict[str, np.ndarray]:
     """SA columns. The search's own ordinate is listed times each record's scale factor."""
     columns: dict[str, np.ndarray] = {}
+    numbers = rsns.str.lstrip("0").to_numpy(object, na_value="")
+    positive = scale.where(scale > 0).to_numpy()
     for header, end in _blocks(rows, start):
         grid = _grid(rows, header, end, finished)
         cells = Cells(grid, settings, range(len(grid.columns)))
@@ -111,9 +113,9 @@ def _spectra(
             component = _ORDINATES.get(header_key(match[2])) if match else None
             if not match or not component or scaled != component.startswith("rotd"):
                 continue
-            records = (rsns.str.lstrip("0") == match[1]).to_numpy()
+            records = numbers == match[1]
             values = physical("SA(1.0)", cells.numbers(index, name)[wanted], where, grid.problems)
-            factors = scale.where(scale > 0).to_numpy()[records, None] if scaled else 1.0
+            factors = positive[records, None] if scaled else 1.0
             block = blocks.setdefault(component, np.full((len(rsns), len(values)), np.nan))
             block[records] = values / factors
         if not blocks and not scaled:
