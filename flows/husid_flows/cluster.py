@@ -79,7 +79,12 @@ class Cluster(ExitStack):
         options = {
             "temporary-directory": folder,
             "distributed.worker.profile.enabled": False,
-            # The pages of a dashboard that is off take a third of a second to import.
+            # A worker is given its next job only when it is free, as jobs differ in length.
+            "distributed.scheduler.worker-saturation": 1.0,
+            # Only the dashboard, which is off, would show what these gather and serve.
+            "distributed.admin.tick.interval": "1s",
+            "distributed.admin.system-monitor.interval": "10s",
+            "distributed.scheduler.active-memory-manager.start": False,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
             "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": KEPT_BYTES,

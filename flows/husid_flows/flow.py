@@ -57,6 +57,7 @@ def run_ahead(
     """Build without waiting for a server that is still starting, but to publish.
 
     The flow follows on another thread, where each task waits for its stage and ends as it does.
+    It leaves no artifacts or events, as this server goes with the run.
     """
     stages: SimpleQueue[tuple[str, Future[None]] | None] = SimpleQueue()
     begun, built = Future[None](), Future[Result]()
@@ -69,7 +70,7 @@ def run_ahead(
 
     def follow() -> None:
         if not server.exception() and begun.set_running_or_notify_cancel():
-            _as_flow(lambda: _announced(settings, followed))
+            _as_flow(followed)
 
     def stage(name: str, work: Callable[[], T]) -> T:
         if name == "publish" or server.done():
@@ -136,7 +137,11 @@ def _orchestrate(
         with bars.step(name):
             return _as_task(name, work)
 
-    return _announced(settings, lambda: _build(settings, cluster, bars, listed, stage))
+    out = settings.out.rstrip("/")
+    with _reported(out):
+        result = _build(settings, cluster, bars, listed, stage)
+    announce(result, out)
+    return result
 
 
 def _build(
@@ -147,14 +152,6 @@ def _build(
     stage: Stage,
 ) -> Result:
     return build(settings, cluster, stage, warn, bars.counting, lambda f: say(f.headline()), listed)
-
-
-def _announced(settings: Settings, work: Callable[[], Result]) -> Result:
-    out = settings.out.rstrip("/")
-    with _reported(out):
-        result = work()
-    announce(result, out)
-    return result
 
 
 @contextmanager

@@ -132,12 +132,15 @@ def _serve() -> None:
         os.environ[f"PREFECT_SERVER_{feature}"] = "false"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
 
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
+
     gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
     import uvicorn
     from prefect.server.api.server import create_app
 
     _create_database(Path(os.environ["PREFECT_HOME"]) / "prefect.db")
-    config = uvicorn.Config(create_app(ephemeral=True), log_level="error")
+    # Its services run automations and file events away, which no one sees of this server.
+    config = uvicorn.Config(create_app(ephemeral=True, webserver_only=True), log_level="error")
     gc.freeze()
     gc.enable()
     uvicorn.Server(config).run([listener])
