@@ -238,6 +238,11 @@ def repair(raw: Floats, floor: float) -> Floats:
     np.fill_diagonal(target, 1)
     if np.linalg.eigvalsh(target)[0] >= floor:
         return target
+    # A measure with no estimate at all stays apart from the rest, and only adds to the work.
+    linked = np.flatnonzero((known & ~np.eye(len(raw), dtype=bool)).any(axis=1))
+    if floor < 1 and len(linked) < len(raw):
+        target[np.ix_(linked, linked)] = repair(raw[np.ix_(linked, linked)], floor)
+        return target
     definite, debt = target, np.zeros_like(target)
     for _ in range(_MOST_STEPS):
         near = (known * target + definite - debt) / (known + 1)
