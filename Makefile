@@ -1,8 +1,10 @@
 PYTHON ?= python3
 # im-calculation needs Python 3.12 or later.
 PEERS_PYTHON ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.12*/bin/python) python3.12)
-BENCHMARKS ?= spectra parsing reading tables fitting analysis commands database coverage \
-	correlations laplace_nuts noise_screen finite_fault basin checks raw
+BENCHMARKS ?= spectra parsing reading tables fitting analysis commands small database scale \
+	coverage correlations laplace_nuts noise_screen finite_fault basin checks raw
+# The release that whole builds are timed against.
+RELEASED := b22777f
 BIN := .venv/bin
 INSTALL := tools/install.py
 # Two processes fill the cores; BLAS threads on top of them only wait for each other.
@@ -41,8 +43,8 @@ lint: .venv/installed-dev
 schemas: .venv/installed
 	$(BIN)/python -m husid.store.schemas
 
-# About an hour. It needs ../shared, R with nlme and lme4, and 20 GB free in TMPDIR.
-bench: .venv/installed-dev .venv-peers/installed .venv-gmprocess/installed
+# Over an hour. It needs ../shared, R with nlme and lme4, and 25 GB free in TMPDIR.
+bench: .venv/installed-dev .venv-peers/installed .venv-gmprocess/installed .venv-released/installed
 	for name in $(BENCHMARKS); do \
 		echo "== $$name"; \
 		HUSID_PEERS_PYTHON=.venv-peers/bin/python \
@@ -63,6 +65,13 @@ try-infra: .venv/installed
 .venv-peers/installed: tests/benchmarks/peers.txt
 	$(PEERS_PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python $(INSTALL) --requirement $<
+	touch $@
+
+.venv-released/installed:
+	$(PYTHON) -m venv .venv-released
+	git archive --prefix=source/ $(RELEASED) | tar -x -C .venv-released
+	.venv-released/bin/python $(INSTALL) --constraint .venv-released/source/constraints.txt \
+		.venv-released/source
 	touch $@
 
 .venv-gmprocess/installed:

@@ -1,6 +1,6 @@
-"""Whole builds of a simulated database, beside the time that im-calculation's spectra would take.
+"""Whole builds of a simulated database, beside im-calculation's spectra and beside b22777f.
 
-python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 15 GB in TMPDIR)
+python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 21 GB in TMPDIR)
 """
 
 import os
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +24,8 @@ from husid.names import PEER_PERIODS
 from tests.benchmarks.peers import time_im_calculation
 
 HUSID = str(Path(sys.executable).with_name("husid"))
-RELEASED = os.path.abspath(os.environ.get("HUSID_RELEASED", ".venv-released/bin/husid"))
-BYTES_A_RECORD = 800_000
+RELEASED = str(Path(__file__).parents[2] / ".venv-released/bin/husid")
+BYTES_A_RECORD = 950_000
 PEER_SAMPLE = 200
 _WORKER = "spawn_main|bin/husid"
 
@@ -45,14 +46,15 @@ class Run(NamedTuple):
         return self.stages["ingest"] + self.stages["measure"]
 
 
-def run(source, out, *options, husid=HUSID):
+def run(source, out, *options, husid=HUSID, cores=None):
     """Time `husid run`, and watch each process's peak resident memory (on Linux)."""
     os.sync()  # What was written before must not be flushed on this run's time.
     peaks, workers = {}, set()
     with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
         command = [husid, "run", source, "--out", out, *options]
-        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log)
+        hold = partial(os.sched_setaffinity, 0, cores) if cores else None
+        process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log, preexec_fn=hold)
         while process.poll() is None:
             with suppress(psutil.Error, OSError, TypeError):
                 for member in (process, *process.children()):
@@ -79,15 +81,17 @@ def size_gb(folder):
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
 
 
-def peer_seconds(out):
-    """im-calculation's time for all the spectra on two cores, from a sample scaled by length."""
-    release = husid.open_release(out)
-    lengths = release.table("waveforms").groupby("record_id")["npts"].min()
+def lengths_of(out):
+    return husid.open_release(out).table("waveforms").groupby("record_id")["npts"].min()
+
+
+def peer_rate(out):
+    """im-calculation's seconds a sample for the spectra on two cores, from some of the records."""
+    lengths = lengths_of(out)
     chosen = np.random.default_rng(0).choice(lengths.index, min(PEER_SAMPLE, len(lengths)), False)
-    records = [release.record(name) for name in chosen]
+    records = husid.open_release(out).records(chosen.tolist())
     motions = [(*(r.samples[c] for c in ("h1", "h2", "v")), r.traces["h1"].dt) for r in records]
-    print(f"mean length {lengths.mean():,.0f} samples")
-    return time_im_calculation(motions, PEER_PERIODS) * lengths.sum() / lengths[chosen].sum() / 2
+    return time_im_calculation(motions, PEER_PERIODS) / lengths[chosen].sum() / 2
 
 
 def add_records(data, extra, count):
@@ -107,30 +111,36 @@ def main(records):
         root = Path(folder)
         if shutil.disk_usage(root).free < 1.2 * records * BYTES_A_RECORD:
             sys.exit(f"{records * BYTES_A_RECORD * 1.2e-9:.0f} GB must be free in {root.parent}.")
+        data, out, released = root / "data", root / "out", root / "released"
         synth(root / "tenth", records // 10)
+        synth(data, records)
         tenth = run(root / "tenth", root / "tenth-out", "--workers", 2)
         print(f"a tenth of the records: {tenth}")
-        shutil.rmtree(root / "tenth")
 
-        data, out = root / "data", root / "out"
-        synth(data, records)
+        # The peer is timed on both sides of the run, as the machine's speed drifts.
+        rates = [peer_rate(root / "tenth-out")]
         cold = run(data, out, "--workers", 2)
-        print(f"cold, {records:,} records: {cold}")
+        rates.append(peer_rate(out))
+        lengths = lengths_of(out)
+        first, last = np.array(rates) * lengths.sum()
+        print(f"cold, {records:,} records of {lengths.mean():,.0f} samples on average: {cold}")
         print(f"  {cold.seconds / tenth.seconds:.1f} times the tenth's")
-        peer = peer_seconds(out)
-        print(f"  im-calculation's spectra: {peer:.0f} s; the run takes {cold.seconds / peer:.1%}")
+        print(f"  im-calculation's spectra: {first:.0f} s before, {last:.0f} s after")
+        print(f"  the run takes {2 * cold.seconds / (first + last):.1%} of their mean")
         sizes = {p: size_gb(out / p) for p in ("waveforms", "cache", "releases")}
         print(f"  text {size_gb(data):.2f} GB;", *(f"{p} {gb:.2f} GB" for p, gb in sizes.items()))
+        single = run(data, root / "single", "--workers", 1, cores={min(os.sched_getaffinity(0))})
+        print(f"one worker, held to one core: {single}")
+        print(f"  two ingest and measure {single.parallel / cold.parallel:.2f} times as fast")
+        shutil.rmtree(root / "single")
+        print(f"no change: {run(data, out, '--workers', 2)}")
 
-        same = run(data, out, "--workers", 2)
-        print(f"no change: {same}; {same.seconds / cold.seconds:.1%} of cold")
-        single = run(data, root / "single", "--workers", 1)
-        print(f"one worker: {single}")
-        gains = [f"{s} {single.stages[s] / cold.stages[s]:.2f}" for s in ("ingest", "measure")]
-        print(f"  two workers are {single.parallel / cold.parallel:.2f} times as fast:", *gains)
+        print(f"b22777f, cold: {run(data, released, '--workers', 2, husid=RELEASED)}")
         add_records(data, root / "extra", records // 100)
         more = run(data, out, "--workers", 2)
-        print(f"1 % new: {more}; {more.seconds / cold.seconds:.1%} of cold")
+        print(f"1 % new: {more}")
+        before = run(data, released, "--workers", 2, husid=RELEASED)
+        print(f"b22777f: {before}; today's takes {more.seconds / before.seconds:.2f} of that")
 
 
 if __name__ == "__main__":

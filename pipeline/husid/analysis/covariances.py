@@ -79,7 +79,7 @@ def term_covariances(
     # The rest of a station's records cancel across events, so events show too little of its spread.
     hidden = spare.sum() / (spare @ (1 - 1 / stations.counts)[stations.codes]) if crossed else 1.0
     weights = _widened(event_draws, sizes[:, -1], hidden)
-    of_pairs = (weights @ split.products(one)[:, others] for one, others in block.runs)
+    of_pairs = (weights @ split.products(one).take(others, 1) for one, others in block.runs)
     sums.append(np.hstack([weights @ split.products(None), *of_pairs]))
     slopes.append(weights @ sizes)
 
@@ -126,7 +126,7 @@ class _Design:
     def split(self, values: Floats, rows: Codes, columns: Codes) -> _Split:
         """Of these rows and columns of `values`, which are too many to be copied out."""
         events, stations = self.events, self.stations
-        by_event, *by_station = (_sums(by, values, rows)[:, columns] for by in self.groupings)
+        by_event, *by_station = (_sums(by, values, rows).take(columns, 1) for by in self.groupings)
         if stations is None:
             terms = [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0]]
             station_means, sites = np.zeros((1, len(columns))), np.zeros_like(rows)
@@ -150,7 +150,7 @@ class _Design:
             sums, column = np.zeros_like(of_events), -1 if one is None else int(columns[one])
             means = events.codes, of_events.ravel(), sites, of_stations.ravel()
             add_products(values.ravel(), rows, *means, width, column, sums.ravel())
-            return sums[:, columns]
+            return sums.take(columns, 1)
 
         return _Split(terms, products)
 
@@ -166,12 +166,17 @@ def _sums(by: Grouping, values: Floats, rows: Codes) -> Floats:
 def _shrunken(sums: Floats, counts: Floats, shrink: float) -> tuple[Floats, Floats]:
     """Each level's term, and the mean that all levels share."""
     mean = (1 / (counts + shrink)) @ sums / np.sum(counts / (counts + shrink))
-    return (sums - np.outer(counts, mean)) / (counts + shrink)[:, None], mean
+    terms = np.multiply.outer(-counts, mean)
+    terms += sums
+    terms /= (counts + shrink)[:, None]
+    return terms, mean
 
 
 def _widened(draws: Floats, sizes: Floats, variance: float = 1.0) -> Floats:
     """Counts of draws, spread as Student's t is for the effective number of units."""
     units = max(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300), 2.0)
     factor = np.sqrt(variance * units / (units - 1)) * stdtrit(units - 1, 0.975) / Z95
-    widened: Floats = 1 + factor * (draws - 1)
+    widened: Floats = factor * draws
+    widened += 1 - factor
+    widened[0] = 1  # Exactly, for the estimate itself.
     return widened

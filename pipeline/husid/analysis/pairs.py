@@ -63,7 +63,7 @@ class Block:
         parts = [weights @ (values**2 if by is None else by.sums(values**2))]
         for one, others in self.runs:
             if by is None:
-                parts.append(weights @ (values[:, others] * values[:, [one]]))
+                parts.append(weights @ (values.take(others, 1) * values[:, one, None]))
             else:
                 parts.append(weights @ by.sums(values, values[:, one].copy())[:, others])
         return np.hstack(parts)

@@ -310,8 +310,8 @@ def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:
             shrink = count / (count + variances[2] / variances[index])
             means = np.bincount(codes, left) / count + terms[index]
             updated = shrink * (means - shrink @ means / shrink.sum())
-            left -= (updated - terms[index])[codes]
-            left -= left.mean()
+            change = updated - terms[index]
+            left -= (change - change @ count / len(left)).take(codes)  # Its mean stays zero.
             terms[index] = updated
             variances[index] = max(updated @ updated / shrink.sum(), floor)
             freedom -= shrink.sum()

@@ -140,10 +140,11 @@ def _faults(spec: TableSpec, frame: pd.DataFrame) -> Iterator[str]:
 
 
 def _is_plainly_unique(frame: pd.DataFrame, key: list[str]) -> bool:
-    """Whether a coded key's first column ascends within runs of the others that never recur."""
+    """Whether a coded key's finest column ascends within runs of the others that never recur."""
     if len(key) < 2 or any(frame[name].dtype != "category" for name in key):
         return False
-    first, *others = (frame[name].array.codes for name in key)
+    coded = sorted((frame[name].array for name in key), key=lambda each: -len(each.categories))
+    first, *others = (each.codes for each in coded)
     breaks = np.logical_or.reduce([codes[1:] != codes[:-1] for codes in others])
     starts = [*range(min(1, len(first))), *np.flatnonzero(breaks) + 1]
     runs = set(zip(*(codes[starts].tolist() for codes in others), strict=True))
