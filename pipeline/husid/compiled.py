@@ -43,7 +43,7 @@ _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
 _SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
 # The same for kernels that measuring can do without.
-_ON_DEMAND = ("analysis/products.py", "fitting/links.py", "synthetic/stencil.py")
+_ON_DEMAND = ("analysis/kernels.py", "fitting/links.py", "synthetic/stencil.py")
 _LOADERS: dict[str, Callable[[], object]] = {}
 _CONFIG_LOCK = threading.Lock()
 _KEEP_UNUSED_S = 30 * 86400

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from husid.analysis.outliers import _median, worst
+from husid.analysis.outliers import _median, _Term, worst
 from husid.build.analyse import analyse
 from husid.build.pipeline import build
 from husid.notes import Alert
@@ -94,3 +94,13 @@ def test_the_quick_median_is_numpys(size):
     periodic = np.where(np.arange(size) % max(1, size // 1000) == 0, 99.0, values)
     for each in (values, values.round(), np.sort(values), periodic, np.ones(size)):
         assert _median(each) == np.median(each)
+
+
+@pytest.mark.parametrize("digits", [0, 9], ids=["ties", "distinct"])
+def test_each_levels_middles_are_those_of_its_sorted_values(digits):
+    rng = np.random.default_rng(digits)
+    labels = rng.zipf(1.3, 5000) % 400
+    values = rng.normal(size=5000).round(digits)
+    ordered = [np.sort(values[labels == label]) for label in np.unique(labels)]
+    expected = [(each[(len(each) - 1) // 2], each[len(each) // 2]) for each in ordered]
+    np.testing.assert_array_equal(_Term(labels, 1.0).middles(values).T, expected)

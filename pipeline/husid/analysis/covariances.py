@@ -13,11 +13,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import stdtrit
 
+from husid.analysis.kernels import add_products, add_rows
 from husid.analysis.pairs import Block, Grouping
-from husid.analysis.products import add_products
 from husid.array_types import Codes, Floats
 from husid.fitting.result import Z95
 
@@ -118,10 +117,6 @@ class _Design:
     def __init__(self, events: Grouping, stations: Grouping | None) -> None:
         self.events, self.stations = events, stations
         self.groupings = [events] if stations is None else [events, stations]
-        if stations is not None:
-            ones = np.ones(len(events.codes))
-            self.links = sparse.csr_array((ones, (events.codes, stations.codes)))
-            self.back_links = self.links.T.tocsr()
 
     def split(self, values: Floats, rows: Codes, columns: Codes) -> _Split:
         """Of these rows and columns of `values`, which are too many to be copied out."""
@@ -134,13 +129,13 @@ class _Design:
             of_events = by_event
             for sweep in range(_SWEEPS):
                 between, mean = _shrunken(of_events, events.counts, _SHRINK_EVENTS)
-                left = by_station[0] - self.back_links @ (between + mean)
+                left = by_station[0] - _sums(stations, between + mean, events.codes)
                 site, _ = _shrunken(left, stations.counts, _SHRINK_STATIONS)
                 if sweep + 1 < _SWEEPS:
-                    of_events = by_event - self.links @ site
+                    of_events = by_event - _sums(events, site, stations.codes)
             terms, sites = [between, site], stations.codes
             station_means = left / stations.counts[:, None]
-            by_event = by_event - self.links @ station_means
+            by_event = by_event - _sums(events, station_means, stations.codes)
         width = values.shape[1]
         of_events, of_stations = np.zeros((len(events), width)), np.zeros((sites.max() + 1, width))
         of_events[:, columns] = by_event / events.counts[:, None]
@@ -156,11 +151,10 @@ class _Design:
 
 
 def _sums(by: Grouping, values: Floats, rows: Codes) -> Floats:
-    """Each level's sums of these ascending rows."""
-    counted = np.zeros(len(values) + 1, dtype=np.intp)
-    counted[rows + 1] = 1
-    layout = np.ones(len(rows)), by.codes, counted.cumsum()
-    return np.asarray(sparse.csc_array(layout, (len(by), len(values))) @ values)
+    """Each level's sums over its records, given the row of `values` that each record takes."""
+    sums = np.zeros((len(by), values.shape[1]))
+    add_rows(values.ravel(), rows, by.codes, values.shape[1], sums.ravel())
+    return sums
 
 
 def _shrunken(sums: Floats, counts: Floats, shrink: float) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from husid.analysis.kernels import add_by_cluster, add_moments
 from husid.analysis.residuals import Records, Residuals, by_record
 from husid.array_types import Codes, Floats
 from husid.models.base import Prediction
@@ -67,7 +68,9 @@ def trend_columns(
 ) -> Columns:
     """The rows of `trends`, from the residuals' `terms`."""
     rows, parts = residuals.rows.astype(np.intp), []
-    events, stations = records.events[rows], records.stations[rows]
+    events, stations = (
+        by[rows].astype(np.int64, copy=False) for by in (records.events, records.stations)
+    )
     binned = {name: (x[rows], codes[rows]) for name, (x, codes) in bins.items()}
     levels = {"dB_e": events, "dS2S_s": stations}
     for term, values in terms.items():
@@ -172,14 +175,17 @@ def _means(values: Floats, codes: Codes, used: Codes) -> Floats:
 def _trend(
     values: Floats, x: Floats, codes: Codes, edges: Floats, clusters: list[Codes]
 ) -> dict[str, Any]:
-    used, n = _occupied(codes, edges)
-    mean, square, centre = (np.bincount(codes, each)[used] / n for each in (values, values**2, x))
+    sums = np.zeros((len(edges) + 1, 4))
+    add_moments(values, x, codes, sums.ravel())
+    used = sums[1:-1, 0].nonzero()[0] + 1
+    n = sums[used, 0].astype(np.int64)
+    mean, square, centre = sums[used, 1:].T / n
     freedom = np.where(n > 1, n - 1, np.nan)
     sd = np.sqrt(np.maximum(square - mean**2, 0) * n / freedom)
     variance = sd**2 / n
     if clusters and len(used):
         (by_event, events), (by_station, stations) = (
-            _clustered(values, codes, each, used, mean) for each in clusters
+            _clustered(values, codes, each, len(sums), used, mean) for each in clusters
         )
         # Two-way clustering (Cameron, Gelbach & Miller 2011), and no less than either way alone.
         variance = np.max([by_event + by_station - variance, by_event, by_station], axis=0)
@@ -198,15 +204,12 @@ def _trend(
 
 
 def _clustered(
-    values: Floats, codes: Codes, clusters: Codes, used: Codes, mean: Floats
+    values: Floats, codes: Codes, clusters: Codes, n_bins: int, used: Codes, mean: Floats
 ) -> tuple[Floats, Floats]:
     """The variance of each bin's mean where a cluster's values are alike, and its clusters."""
-    size = clusters.max() + 1
-    cells = codes * size + clusters
-    sums, counts = (
-        np.bincount(cells, weights, (codes.max() + 1) * size).reshape(-1, size)[used]
-        for weights in (values, None)
-    )
+    cells = np.zeros((n_bins, size := int(clusters.max()) + 1, 2))
+    add_by_cluster(values, codes, clusters, size, cells.ravel())
+    counts, sums = cells[used, :, 0], cells[used, :, 1]
     groups = np.count_nonzero(counts, axis=1).astype(float)
     groups[groups < 2] = np.nan
     scatter = np.square(sums - counts * mean[:, None]).sum(axis=1)

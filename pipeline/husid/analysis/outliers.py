@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
+from husid.analysis.kernels import find_middles
 from husid.analysis.pairs import Grouping
 from husid.analysis.residuals import Records, Residuals
 from husid.array_types import Codes, Floats, Mask
@@ -45,6 +46,9 @@ class _Term:
         self.by, self.variance = Grouping(labels), variance
         self.fitted, self.left_out = np.zeros((2, len(labels)))
         self.doubt = np.full(len(labels), variance)
+        # NumPy sorts narrow integers by their digits, in one or two passes.
+        narrow = self.by.codes.astype(np.min_scalar_type(len(self.by)))
+        self._order = np.argsort(narrow, kind="stable")
 
     def start(self, values: Floats) -> None:
         """From medians, so that a whole level that lies far out is not taken for its records."""
@@ -67,10 +71,9 @@ class _Term:
 
         Its median is what lies between them nearest zero: one bad record is no level.
         """
-        apart, counts = np.ptp(values) + 1, self.by.counts.astype(np.intp)
-        ordered, starts = np.sort(self.by.codes * apart + values), np.cumsum(counts) - counts
-        middle = ordered[[starts + (counts - 1) // 2, starts + counts // 2]]
-        return np.asarray(middle - np.arange(len(counts)) * apart)
+        middles, ends = np.empty((2, len(self.by))), self.by.counts.cumsum().astype(np.int64)
+        find_middles(values.take(self._order), ends, *middles)
+        return middles
 
     def scores(self, values: Floats, noise: Floats) -> Floats:
         """Each level's median in robust deviations; zero for a lone record, judged as such."""

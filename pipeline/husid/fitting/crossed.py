@@ -287,33 +287,36 @@ def crossed_structure(
     """
     total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
+    design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
     start = np.full(3, 0.01 * total)
     if are_many(events):
-        start = np.maximum(_backfit((events, stations), residuals - residuals.mean()), start)
-    design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
+        start = np.maximum(_backfit(design, residuals - residuals.mean()), start)
     large = for_terms and np.diff(design.edges).max().item() >= _LARGE_BLOCK
     factorise = partial(CrossedCovariance, design, single=large)
     starts = likely_starts(factorise, start, events, residuals, design.grid_factors)
     return Structure(factorise, starts, low, last_gain=_LAST_GAIN * large)
 
 
-def _backfit(groupings: tuple[Codes, Codes], residuals: Floats) -> Floats:
+def _backfit(design: _Design, residuals: Floats) -> Floats:
     """Rough variances, from shrunken level means that are taken as independent."""
     variances: Floats = np.array([0.25, 0.25, 0.5]) * residuals.var()
-    floor = 1e-3 * residuals.var()
-    counts = [np.bincount(codes) for codes in groupings]
+    floor, size, square = 1e-3 * residuals.var(), len(residuals), residuals @ residuals
+    counts = (design.na, design.nb)[design.order]
+    sums = (np.bincount(design.a, residuals), np.bincount(design.b, residuals))[design.order]
+    from_other = (design.back_links, design.links)[design.order]
     terms = [np.zeros(len(count)) for count in counts]
-    left = residuals.copy()
     for _ in range(12):
-        freedom = float(len(left))
-        for index, (codes, count) in enumerate(zip(groupings, counts, strict=True)):
+        freedom = float(size)
+        for index, count in enumerate(counts):
             shrink = count / (count + variances[2] / variances[index])
-            means = np.bincount(codes, left) / count + terms[index]
-            updated = shrink * (means - shrink @ means / shrink.sum())
-            change = updated - terms[index]
-            left -= (change - change @ count / len(left)).take(codes)  # Its mean stays zero.
-            terms[index] = updated
-            variances[index] = max(updated @ updated / shrink.sum(), floor)
+            crossing = from_other[index] @ terms[1 - index]
+            means = (sums[index] - crossing) / count
+            terms[index] = shrink * (means - shrink @ means / shrink.sum())
+            variances[index] = max(terms[index] @ terms[index] / shrink.sum(), floor)
             freedom -= shrink.sum()
-        variances[2] = max(left @ left / max(freedom, 1.0), floor)
+        # The squares of what the terms leave about its mean, with no pass over the records.
+        own = sum(t @ (n * t - 2 * s) for t, n, s in zip(terms, counts, sums, strict=True))
+        shift = sum(n @ t for n, t in zip(counts, terms, strict=True))
+        left = square + own + 2 * terms[1] @ crossing - shift**2 / size
+        variances[2] = max(left / max(freedom, 1.0), floor)
     return variances

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from husid.array_types import Floats
+from husid.array_types import Codes, Floats
 from husid.models.base import Flags, Model, Prediction
 from husid.models.inputs import numbers
 
@@ -38,14 +38,20 @@ def regions_of(table: pd.DataFrame) -> Labels:
     >>> regions_of(pd.DataFrame({"region": ["Central Italy", "4", None], "country": "JP"}))
     array(['italy', 'japan', 'japan'], dtype=object)
     """
-    found = np.full(len(table), GLOBAL, dtype=object)
+    codes, regions = _coded_regions(table)
+    return regions[codes]
+
+
+def _coded_regions(table: pd.DataFrame) -> tuple[Codes, Labels]:
+    """Each row's place in a list of regions."""
+    found, regions = np.zeros(len(table), np.intp), [GLOBAL]
     for column in ("country", "region"):
         if column in table:
             codes, names = pd.factorize(table[column])
             named = np.array([*(region_named(str(name)) or "" for name in names), ""], object)
-            stated = (named != "")[codes]
-            found[stated] = named[codes[stated]]
-    return found
+            found = np.where((named != "")[codes], len(regions) + codes, found)
+            regions += named.tolist()
+    return found, np.array(regions, dtype=object)
 
 
 def region_named(text: str) -> str | None:
@@ -117,11 +123,11 @@ class ByRegion(Model):
 
     def parts(self, scenarios: pd.DataFrame) -> dict[Model, Flags]:
         """The model or variant of each group of rows."""
-        codes, regions = pd.factorize(regions_of(scenarios))
+        codes, regions = _coded_regions(scenarios)
         parts = {self.model: ~np.isin(regions, list(self.variants))}
         for region, variant in self.variants.items():  # Two regions may share a variant.
             parts[variant] = parts.get(variant, False) | (regions == region)
-        return {model: some[codes] for model, some in parts.items() if some.any()}
+        return {model: rows for model, some in parts.items() if (rows := some[codes]).any()}
 
     def in_range(self, scenarios: pd.DataFrame) -> Flags:
         inside = np.zeros(len(scenarios), dtype=bool)
