@@ -15,6 +15,7 @@ import shutil
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, wraps
@@ -42,9 +43,11 @@ OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
 _SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
-# The same for kernels that measuring can do without.
-_ON_DEMAND = ("analysis/kernels.py", "fitting/links.py", "synthetic/stencil.py")
-_LOADERS: dict[str, Callable[[], object]] = {}
+# The same for the analysis, which a worker that only measures can do without.
+_OF_ANALYSIS = ("analysis/kernels.py", "fitting/links.py")
+# The same for the simulators, whose kernels no build needs.
+_ON_DEMAND = ("synthetic/stencil.py",)
+_LOADERS: dict[str, dict[str, Callable[[], object]]] = defaultdict(dict)
 _CONFIG_LOCK = threading.Lock()
 _KEEP_UNUSED_S = 30 * 86400
 
@@ -75,8 +78,7 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Make a function that Python calls, compiled or loaded from the cache on first use."""
     load = cache(lambda: _load(function))
-    if function.__module__.removeprefix("husid.").replace(".", "/") + ".py" not in _ON_DEMAND:
-        _LOADERS[function.__name__] = load
+    _LOADERS[function.__module__][function.__name__] = load
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -87,7 +89,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def kernel_sources() -> list[Path]:
     """The files on which compiled code depends."""
-    return _files(*_SOURCES, *_ON_DEMAND)
+    return _files(*_SOURCES, *_OF_ANALYSIS, *_ON_DEMAND)
 
 
 def _files(*patterns: str) -> list[Path]:
@@ -95,14 +97,16 @@ def _files(*patterns: str) -> list[Path]:
 
 
 @cache
-def warm_up() -> None:
-    """Compile or load the kernels that read and measure. Processes together share the work."""
-    for source in _files(*_SOURCES):
-        import_module(".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts))
-    for name, load in _LOADERS.items():
+def warm_up(*, analysis: bool = True) -> None:
+    """Compile or load the kernels of a build. Processes that call it together share the work."""
+    loaders: dict[str, Callable[[], object]] = {}
+    for source in _files(*_SOURCES, *_OF_ANALYSIS * analysis):
+        module = import_module(".".join(source.relative_to(_PACKAGE.parent).with_suffix("").parts))
+        loaders |= _LOADERS[module.__name__]
+    for name, load in loaders.items():
         if not _in_others_hands(name):
             load()
-    for load in _LOADERS.values():
+    for load in loaders.values():
         load()
 
 

@@ -42,6 +42,12 @@ def test_records_are_measured_as_they_are_read_where_their_components_come_toget
     assert_same_numbers(together.release, apart.release)
 
 
+def test_nothing_is_measured_on_the_way_when_only_the_cache_was_lost(db):
+    db.build()
+    shutil.rmtree(db.out / "cache")
+    assert not db.build().published and not (db.out / "cache/measures").exists()
+
+
 def test_a_table_that_swaps_the_horizontals_beats_what_was_measured_on_the_way(db):
     plain = db.build().release.flatfile.set_index("record_id").loc["RSN1"]
     names = [db.path(1, channel).name for channel in ("090", "000")]

@@ -79,7 +79,7 @@ def ingest(
 ) -> Ingested:
     """Read the listed files into waveform segments and cached readings.
 
-    With a `stock`, records are measured into it while their samples are in memory, and the
+    With a `stock`, records can be measured into it while their samples are in memory, and the
     measures of large tables stay in the cache. With a `workspace`, large archives are shared out.
     """
     cache = Cache(output)
@@ -150,7 +150,7 @@ def _check_segments(
 
 
 def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper: Mapper) -> None:
-    if files and progress.stock:
+    if files and progress.stock and progress.stock.on_the_way:
         context = replace(context, in_stock=context.workspace.put(set(progress.stock.places)))
     done = set()
     for batch in read_archives(context, files, mapper):

@@ -43,9 +43,18 @@ class Stock:
     """The cache's measures under these settings, as the entry and row of each record key.
 
     Workers look through the cache while this process goes on. `fresh` keys are this build's work.
+    If it is filled `on_the_way`, records are measured as they are read.
     """
 
-    def __init__(self, output: Output, settings: MeasureSettings, mapper: Mapper = serial) -> None:
+    def __init__(
+        self,
+        output: Output,
+        settings: MeasureSettings,
+        mapper: Mapper = serial,
+        *,
+        on_the_way: bool = False,
+    ) -> None:
+        self.on_the_way = on_the_way
         self.cache, self.fresh = Cache(output), set[str]()
         self.columns, self.settings_key = measure_columns(settings), key_of_settings(settings)
         names = entries_for(self.cache, self.settings_key)
@@ -176,7 +185,7 @@ def measure_layouts(
     samples: Mapping[str, Samples],
 ) -> str:
     """Measure records, given samples by digest, into one cache entry, and return its name."""
-    warm_up()
+    warm_up(analysis=False)
     rows = [
         measure_record(layout, {n: samples[t.digest] for n, t in layout.traces.items()}, settings)
         for layout in layouts

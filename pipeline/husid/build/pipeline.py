@@ -41,6 +41,7 @@ from husid.store.output import STAGING, Output
 from husid.store.release import Release
 from husid.store.segments import DamagedSegmentError
 from husid.store.state import LastBuild, load_last_build, save_last_build, store_stamp
+from husid.store.versions import list_versions
 from husid.store.workspace import Workspace, open_workspace
 
 T = TypeVar("T")
@@ -116,7 +117,9 @@ class _Run:
 
     def _build(self, listing: Sequence[FileEntry], workspace: Workspace) -> Result:
         output, settings, mapper = self.output, self.settings, self.mapper
-        stock = Stock(output, settings.measures, mapper)
+        # Where only the cache was lost, there may prove to be nothing to measure.
+        lost = bool(list_versions(output)) and load_last_build(Cache(output)) is None
+        stock = Stock(output, settings.measures, mapper, on_the_way=not lost)
         code = list(provenance.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
         parent, current, repairs = recover(output, untouched_version(output, settings))

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 
 from husid.build.read_task import Batch, Context, Outcome, entry_of, store_batch
 from husid.credentials import scrub
-from husid.errors import InputError
+from husid.errors import InputError, OutageError
 from husid.formats import archives
 from husid.formats.limits import MAX_FILE_BYTES
 from husid.formats.reading import SourceFile
@@ -26,6 +26,7 @@ from husid.store.readings import Entry, save_batch
 
 # Records pack by a factor of 3 to 10, so an archive of this share of a batch may hold several.
 _LARGE = 1 / 4
+_AMISS = (InputError, OutageError, ValueError, *archives.DAMAGE)
 _HEAD_BYTES, _COPY_BYTES = 512, 2**20
 
 
@@ -48,10 +49,10 @@ class _Archive(NamedTuple):
 
 def read_archives(context: Context, files: Sequence[FileEntry], mapper: Mapper) -> Iterator[Batch]:
     """The outcome of each of these files that is a large and sound archive, and its measures."""
-    least = _LARGE * context.settings.run.batch_mb * 1e6
-    large = [file for file in files if least < file.size <= MAX_FILE_BYTES]
     if not context.workspace.folder:
         return
+    least = _LARGE * context.settings.run.batch_mb * 1e6
+    large = [file for file in files if least < file.size <= MAX_FILE_BYTES]
     surveys = filter(None, mapper(partial(_survey, context), large, "Opening archives"))
     jobs = [(archive, runs, run) for archive, runs in surveys for run in runs]
     work = partial(_read_run, context)
@@ -65,7 +66,7 @@ def read_archives(context: Context, files: Sequence[FileEntry], mapper: Mapper) 
 
 
 def _survey(context: Context, file: FileEntry) -> tuple[_Archive, list[archives.Run]] | None:
-    with suppress(InputError, *archives.DAMAGE, ValueError):
+    with suppress(*_AMISS):
         with open_file(file) as stream:
             outer = archives.marked_format(stream.read(_HEAD_BYTES))
         kind, budget = outer, archives.Budget.of_size(file.size)
@@ -102,7 +103,7 @@ def _read_run(
         with archive.open() as stream:
             members = archives.members_of(stream, run, budget)
             readings = read_members(members, archive.kind, archive.depth, budget, *options)
-    except (InputError, *archives.DAMAGE, ValueError):
+    except _AMISS:
         return None
     source = SourceFile(scrub(file.path), archive.sha256, file.size, readings)
     return store_batch(context, [Outcome(file, entry_of(context, file, source))], [source]), budget
@@ -121,7 +122,7 @@ def _whole(
         allowed.check(size, sum(allowed.members - left.members for _, left in read))
         if len(read) < len(found) or stat_file(archive.file.path) != archive.file:
             return Batch([], measured)
-    except (InputError, OSError):
+    except _AMISS:
         return Batch([], measured)
     whole = Entry(archive.sha256, archive.file.size, {}, [])
     for entry in (outcome.entry for batch, _ in read for outcome in batch.outcomes):

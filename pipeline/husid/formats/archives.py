@@ -1,7 +1,6 @@
 """Zip, tar, gzip, bzip2 and xz, whole or in runs. A member's name is a label, never a path."""
 
 import bz2
-import errno
 import gzip
 import io
 import lzma
@@ -177,8 +176,6 @@ def _unzipped(
             with archive.open(entry) as stream:
                 content = budget.take(stream)
         except DAMAGE as error:
-            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-                raise  # The disk's fault, and not the archive's.
             cause = "it needs a password" if entry.flag_bits & 1 else error
             content = InputError(f"cannot be unpacked ({cause}); unpack it, or fetch it again")
         yield entry.filename, content
@@ -231,12 +228,17 @@ def runs_of(stream: IO[bytes], kind: str, size: float, budget: Budget) -> list[R
 
 
 def members_of(stream: IO[bytes], run: Run, budget: Budget) -> Iterator[Member]:
-    """The members of one run. Nothing else of the archive is read."""
+    """The members of one run. Nothing else of the archive is read, and any damage is raised."""
     if isinstance(run, range):
         stream.seek(run.start)
-        yield from _tar_members(stream.read(len(run)) + bytes(2 * tarfile.BLOCKSIZE), budget)
+        if len(data := stream.read(len(run))) < len(run):
+            raise EOFError("it has become shorter")
+        yield from _tar_members(data + bytes(2 * tarfile.BLOCKSIZE), budget)
         return
     # Opened on the file itself, zipfile would first read the whole directory again.
     with zipfile.ZipFile(io.BytesIO(b"PK\x05\x06" + bytes(18))) as archive:
         archive.fp = stream
-        yield from _unzipped(archive, run, budget)
+        for name, content in _unzipped(archive, run, budget):
+            if isinstance(content, InputError):  # From a stream, the fault may be the disk's.
+                raise content
+            yield name, content

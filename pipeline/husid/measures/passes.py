@@ -1,4 +1,4 @@
-"""Kernels for the passes over samples and envelopes that every trace's checks make.
+"""Kernels for the passes over samples and envelopes that peaks and the checks make.
 
 In NumPy each would be several calls, which on a whole database cost as much as its spectra.
 """

@@ -4,7 +4,7 @@ import os
 import pickle
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -57,7 +57,9 @@ class Workspace:
 def open_workspace(output: Output, *, one_machine: bool) -> Iterator[Workspace]:
     """A new workspace in the output, or on this disk if all workers are here."""
     if one_machine or output.is_local:
-        with output.writing(STAGING), output.scratch() as folder:
+        with ExitStack() as stack:
+            with output.writing(STAGING):
+                folder = stack.enter_context(output.scratch())
             yield Workspace(Output(os.fspath(folder)))
         return
     name = f"{STAGING}/husid-{uuid.uuid4().hex}"
