@@ -35,11 +35,13 @@ class Run(NamedTuple):
     stages: dict[str, float]
     driver_gb: float
     worker_gb: float
+    stolen: float
+    """The share of the cores' time that the host of a virtual machine gave to others."""
 
     def __str__(self):
         stages = ", ".join(f"{name} {seconds:.1f}" for name, seconds in self.stages.items())
         memory = f"driver {self.driver_gb:.2f} GB, worker {self.worker_gb:.2f} GB"
-        return f"{self.seconds:.1f} s ({stages}); {memory}"
+        return f"{self.seconds:.1f} s ({stages}); {memory}; {self.stolen:.0%} stolen"
 
     @property
     def parallel(self):
@@ -51,7 +53,7 @@ def run(source, out, *options, husid=HUSID, cores=None):
     os.sync()  # What was written before must not be flushed on this run's time.
     peaks, workers = {}, set()
     with tempfile.TemporaryFile("w+") as log:
-        started = time.perf_counter()
+        started, stolen = time.perf_counter(), psutil.cpu_times().steal
         command = [husid, "run", source, "--out", out, *options]
         hold = partial(os.sched_setaffinity, 0, cores) if cores else None
         process = psutil.Popen(list(map(str, command)), stdout=log, stderr=log, preexec_fn=hold)
@@ -65,12 +67,14 @@ def run(source, out, *options, husid=HUSID, cores=None):
             with suppress(psutil.TimeoutExpired):
                 process.wait(0.25)
         seconds = time.perf_counter() - started
+        stolen = (psutil.cpu_times().steal - stolen) / seconds / len(cores or range(os.cpu_count()))
         log.seek(0)
         text = log.read()
     if process.returncode:
         sys.exit(text)
     stages = {name: float(s) for name, s in re.findall(r"^(\w+) +([\d.]+) s$", text, re.M)}
-    return Run(seconds, stages, peaks[process.pid], max((peaks[p] for p in workers), default=0))
+    worker_gb = max((peaks[pid] for pid in workers), default=0)
+    return Run(seconds, stages, peaks[process.pid], worker_gb, stolen)
 
 
 def synth(folder, records):
