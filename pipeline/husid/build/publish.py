@@ -84,7 +84,7 @@ def publish(
         (staged / "models").mkdir(parents=True)
         release = Release(output, Output(staged), manifest)
         folders = [scratch / f"part-{index}" for index in range(len(contents.analysis.parts))]
-        written = mapper(call, _large_files(staged, folders, contents), "Writing")
+        written = iter(mapper(call, _large_files(staged, folders, contents), "Writing"))
         _write_small_files(staged, contents)
         next(written)
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
