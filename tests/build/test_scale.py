@@ -133,6 +133,32 @@ def test_a_damaged_large_archive_is_told_of_as_a_small_one_is(tmp_path, kind, da
     pd.testing.assert_frame_equal(whole, shared_out)
 
 
+def test_a_large_archive_of_folders_alone_is_accounted_for(db):
+    with tarfile.open(db.data / "folders.tar", "w") as archive:
+        for number in range(60):
+            (entry := tarfile.TarInfo(f"{number}")).type = tarfile.DIRTYPE
+            archive.addfile(entry)
+    inputs = db.build(run=SHARED_OUT).release.table("inputs")
+    assert inputs["status"][inputs["path"].str.endswith("folders.tar")].tolist() == ["rejected"]
+
+
+def test_few_unpacked_archives_are_in_staging_at_once_and_no_damaged_one_stays(tmp_path):
+    db = Database(tmp_path, range(1, 13))
+    data = packed(db, "tar.gz").read_bytes()
+    (db.data / "a-cut").write_bytes(data[:-99])
+    for number in range(7):
+        (db.data / f"copy-{number}").write_bytes(data[:4] + bytes([number]) * 4 + data[8:])
+    held = {}
+
+    def mapper(work, jobs, label):
+        copies = [path for path in (db.out / ".staging").rglob("*") if path.is_file()]
+        held.setdefault(label, []).append(sum(path.stat().st_size > len(data) for path in copies))
+        return map(work, jobs)
+
+    build(db.settings(run={"batch_mb": len(data) / 4e6}), mapper)
+    assert 0 < max(held["Unpacking archives"]) <= 3 and max(held["Reading files"]) == 0
+
+
 def table_of(path, records, periods):
     ims = ["PGA", *(f"SA({period})" for period in periods)]
     table = with_measures(layout(records // 40, 60, records, 0), ims, *[np.eye(len(ims))] * 3, 0)

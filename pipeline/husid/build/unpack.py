@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from typing import IO, NamedTuple
 
+from husid.build.batches import evenly
 from husid.build.read_task import Batch, Context, Outcome, entry_of, store_batch
 from husid.credentials import scrub
 from husid.errors import InputError, OutageError
@@ -26,6 +27,8 @@ from husid.store.readings import Entry, save_batch
 
 # Records pack by a factor of 3 to 10, so an archive of this share of a batch may hold several.
 _LARGE = 1 / 4
+# Archives of so many batches in all are opened together, which bounds their copies on the disk.
+_AT_ONCE = 10
 _AMISS = (InputError, OutageError, ValueError, *archives.DAMAGE)
 _HEAD_BYTES, _COPY_BYTES = 512, 2**20
 
@@ -51,8 +54,13 @@ def read_archives(context: Context, files: Sequence[FileEntry], mapper: Mapper) 
     """The outcome of each of these files that is a large and sound archive, and its measures."""
     if not context.workspace.folder:
         return
-    least = _LARGE * context.settings.run.batch_mb * 1e6
-    large = [file for file in files if least < file.size <= MAX_FILE_BYTES]
+    batch = context.settings.run.batch_mb * 1e6
+    large = [file for file in files if _LARGE * batch < file.size <= MAX_FILE_BYTES]
+    for few in evenly(large, [file.size for file in large], _AT_ONCE * batch):
+        yield from _read_together(context, few, mapper)
+
+
+def _read_together(context: Context, large: list[FileEntry], mapper: Mapper) -> Iterator[Batch]:
     surveys = filter(None, mapper(partial(_survey, context), large, "Opening archives"))
     jobs = [(archive, runs, run) for archive, runs in surveys for run in runs]
     work = partial(_read_run, context)
@@ -66,6 +74,7 @@ def read_archives(context: Context, files: Sequence[FileEntry], mapper: Mapper) 
 
 
 def _survey(context: Context, file: FileEntry) -> tuple[_Archive, list[archives.Run]] | None:
+    folder, copy = context.workspace.folder, None
     with suppress(*_AMISS):
         with open_file(file) as stream:
             outer = archives.marked_format(stream.read(_HEAD_BYTES))
@@ -75,7 +84,7 @@ def _survey(context: Context, file: FileEntry) -> tuple[_Archive, list[archives.
                 kind = archives.marked_format(inner.read(_HEAD_BYTES))
         if kind != "tar" and outer != "zip":
             return None
-        digest, folder, copy = hash_of_file(file), context.workspace.folder, None
+        digest = hash_of_file(file)
         if folder and (kind != outer or is_url(file.path)):
             copy = folder, uuid.uuid4().hex
             with open_file(file) as stream, folder.open(copy[1], "wb") as target:
@@ -88,7 +97,10 @@ def _survey(context: Context, file: FileEntry) -> tuple[_Archive, list[archives.
             runs = archives.runs_of(
                 stream, archive.kind, context.settings.run.batch_mb * 1e6, budget
             )
-        return (archive, runs) if runs else None
+        if runs:
+            return archive, runs
+    if copy:
+        copy[0].remove(copy[1])
     return None
 
 
@@ -130,5 +142,7 @@ def _whole(
         whole.depends |= entry.depends
         whole.readings += entry.readings
         whole.further |= entry.by_segment
+    if not whole.readings:
+        return Batch([], measured)
     save_batch(Cache(context.output), METHOD_VERSION, [whole])
     return Batch([Outcome(archive.file, whole)], measured)
