@@ -107,6 +107,10 @@ def test_gc_refuses_what_it_cannot_judge(copy, tmp_path):
         collect_garbage(Output(copy))
 
 
+def test_asking_for_no_records_gives_none(history):
+    assert list(open_release(history.out).records([])) == []
+
+
 def test_a_release_opens_by_version_or_by_its_own_folder(history):
     assert open_release(history.out, 1).version == "v1"
     assert open_release(history.out / "releases/v2").record("RSN3").metadata["vs30"] == 400

@@ -149,6 +149,8 @@ class Release:
 
     def records(self, record_ids: Sequence[str]) -> Iterator[Record]:
         """The same for several, with one reading of the tables."""
+        if not len(record_ids):
+            return
         only = [("record_id", "in", list(record_ids))]
         names = self.parquet("flatfile").schema_arrow.names
         described = self.table("flatfile", [name for name in names if not split_column(name)], only)
