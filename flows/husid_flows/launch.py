@@ -15,7 +15,7 @@ from husid.ingest.files import FileEntry, is_url
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
-from husid_flows.local_server import no_wait, prefect_server
+from husid_flows.local_server import TemporaryServer, prefect_server
 from husid_flows.progress import Bars
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _run_flow(
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
     with (
-        prefect_server() as wait_for_server,
+        prefect_server() as server,
         Bars() as bars,
         Cluster(settings, bars, may_fork=True) as cluster,
     ):
@@ -75,16 +75,21 @@ def _run_flow(
             for module in _OF_WORKERS:
                 import_module(module)
             cluster.start()
-            from husid_flows.flow import run_ahead, run_once
-        if wait_for_server is no_wait:
+        if not isinstance(server, TemporaryServer):
             check_server()
         if simulate:
             with bars.step("simulate"):
                 simulate(cluster)
+        if isinstance(server, TemporaryServer):
+            from husid_flows.stages import run_stages
+
+            result = run_stages(settings, cluster, bars, listed, server.as_task)
+            server.end_flow()
+            return result
+        from husid_flows.flow import run_once
+
         try:
-            if wait_for_server is no_wait:
-                return run_once(settings, cluster, bars, listed)
-            return run_ahead(settings, cluster, bars, listed, wait_for_server)
+            return run_once(settings, cluster, bars, listed)
         finally:
             _flush_prefect()
 

@@ -2,7 +2,8 @@
 
 Prefect's own temporary server writes to the user's Prefect database, starts only after Prefect
 is imported, and stays up if its parent is killed. This one starts at once, in a folder of its
-own, and ends when the pipe from its parent closes, however the parent ends.
+own, and ends when the pipe from its parent closes, however the parent ends. It also runs the flow,
+as that pipe tells it of the stages, so the build neither imports Prefect nor waits to begin.
 """
 
 import asyncio
@@ -18,13 +19,19 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
+from typing import TypeVar
 
 from husid.errors import HusidError
 from husid_flows.proxies import mend_proxies
+
+T = TypeVar("T")
 
 _STARTUP_S = 300
 _MAY_NAME_A_SERVER = re.compile(r"(?i)PREFECT_(API_URL|PROFILE)|tool\.prefect|^prefect\.toml")
@@ -63,8 +70,55 @@ def _has_own_server() -> bool:
     return asked.stdout.strip().endswith(b"True")
 
 
-def no_wait() -> None:
-    """The wait for a server of the user's own."""
+@dataclass
+class TemporaryServer:
+    """The parent's hold on the server. Calling it waits until the server is up."""
+
+    process: "subprocess.Popen[bytes]"
+    port: int
+    home: Path
+
+    def __call__(self) -> None:
+        deadline = time.monotonic() + _STARTUP_S
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return
+            time.sleep(0.05)
+        raise self._error("did not start")
+
+    def as_task(self, name: str, work: Callable[[], T]) -> T:
+        """Run a stage, and have the flow follow it. Only publishing waits for the server."""
+        if name == "publish" or self.process.poll() is not None:
+            self()
+        self._tell(name)
+        try:
+            found = work()
+        except Exception as error:
+            self._tell(type(error).__name__)
+            raise
+        self._tell("")
+        return found
+
+    def end_flow(self) -> None:
+        """Wait until the flow has followed the build to its end."""
+        self()
+        self._tell("")
+        assert self.process.stdout
+        if not self.process.stdout.readline():
+            raise self._error("failed")
+
+    def _tell(self, line: str) -> None:
+        assert self.process.stdin
+        with suppress(OSError):  # The next wait says why the server is gone.
+            os.write(self.process.stdin.fileno(), f"{line}\n".encode())
+
+    def _error(self, what: str) -> HusidError:
+        log = (self.home / "server.log").read_text(errors="replace").strip().splitlines()
+        return HusidError(
+            f"The temporary Prefect server {what}: {log[-1] if log else 'it gave no reason'}. "
+            "Set PREFECT_API_URL to use a server of your own."
+        )
 
 
 @contextmanager
@@ -73,7 +127,7 @@ def prefect_server() -> Iterator[Callable[[], None]]:
     silence_telemetry()
     mend_proxies()
     if _has_own_server():
-        yield no_wait
+        yield lambda: None
         return
     home = Path(tempfile.mkdtemp(prefix="husid-prefect-"))
     # The user's own server settings, its database above all, must not reach this one.
@@ -94,7 +148,7 @@ def prefect_server() -> Iterator[Callable[[], None]]:
         port = int(process.stdout.readline() or 0)
         os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
         os.environ["PREFECT_HOME"] = str(home)
-        yield lambda: _wait(process, port, home)
+        yield TemporaryServer(process, port, home)
     finally:
         os.environ.clear()
         os.environ.update(before)
@@ -103,31 +157,30 @@ def prefect_server() -> Iterator[Callable[[], None]]:
         shutil.rmtree(home, ignore_errors=True)
 
 
-def _wait(process: "subprocess.Popen[bytes]", port: int, home: Path) -> None:
-    deadline = time.monotonic() + _STARTUP_S
-    while process.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.05)
-    log = (home / "server.log").read_text(errors="replace").strip().splitlines()
-    raise HusidError(
-        f"The temporary Prefect server did not start: {log[-1] if log else 'it timed out'}. "
-        "Set PREFECT_API_URL to use a server of your own."
-    )
-
-
 def _serve() -> None:
     listener = socket.socket()
     listener.bind(("127.0.0.1", 0))
-    print(listener.getsockname()[1], flush=True)
+    print(port := listener.getsockname()[1], flush=True)
+    os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+    told: SimpleQueue[str] = SimpleQueue()
 
-    def end_with_parent() -> None:
-        os.read(0, 1)
+    def listen_to_parent() -> None:
+        for line in sys.stdin:
+            told.put(line.strip())
         shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
         os._exit(0)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    def run_flow() -> None:
+        while not server.started:
+            time.sleep(0.01)
+        try:
+            follow(iter(told.get, None))
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        print("ended", flush=True)
+
+    threading.Thread(target=listen_to_parent, daemon=True).start()
     for feature in ("UI_ENABLED", "REGISTER_BLOCKS_ON_START", "MEMOIZE_BLOCK_AUTO_REGISTRATION"):
         os.environ[f"PREFECT_SERVER_{feature}"] = "false"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
@@ -138,12 +191,16 @@ def _serve() -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from husid_flows.runs import follow
+
     _create_database(Path(os.environ["PREFECT_HOME"]) / "prefect.db")
     # Its services run automations and file events away, which no one sees of this server.
     config = uvicorn.Config(create_app(ephemeral=True, webserver_only=True), log_level="error")
+    server = uvicorn.Server(config)
     gc.freeze()
     gc.enable()
-    uvicorn.Server(config).run([listener])
+    threading.Thread(target=run_flow, daemon=True).start()
+    server.run([listener])
 
 
 def _create_database(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The errors that users see. Each message names the file, the cause and the remedy."""
 
 import errno
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -60,3 +61,16 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     shown = list(by_folded.values())
     return f"Choose from {', '.join(shown[:20])}{', ...' if len(shown) > 20 else '.'}"
+
+
+@contextmanager
+def without_credentials() -> Iterator[None]:
+    """Drop an error's causes if a library has quoted a URL's credentials in one of them."""
+    try:
+        yield
+    except Exception as error:
+        told = "".join(traceback.format_exception(error))
+        if scrub(told) == told:
+            raise
+        kind = type(error) if isinstance(error, HusidError) else HusidError
+        raise kind(str(error)) from None

@@ -64,12 +64,25 @@ def test_a_local_worker_that_dies_is_replaced(tmp_path):
     assert_same_numbers(open_release(db.out), db.build(tmp_path / "serial").release)
 
 
+def test_a_run_ends_when_no_one_reads_its_progress_any_more(tmp_path):
+    command = [tool("husid"), "run", Database(tmp_path).settings_file(), "--workers", "1"]
+    run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    try:
+        assert any(line.startswith("analyse") for line in run.stderr)
+        members = family(run.pid)
+        run.stderr.close()
+        until(lambda: not any(map(is_running, members)), "the run to end", 60)
+    finally:
+        run.kill()
+        run.wait()
+
+
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
         ("husid_flows.cli", {"numpy", "pandas", "prefect", "pydantic"}),
         ("husid_flows.launch", {"prefect", "distributed", "numba", "scipy", "matplotlib"}),
-        ("husid_flows.worker, husid.build.pipeline", {"prefect", "obspy"}),
+        ("husid_flows.worker, husid_flows.stages", {"prefect", "obspy"}),
     ],
 )
 def test_slow_imports_stay_where_they_are_needed(module, unwanted):

@@ -108,7 +108,7 @@ def test_text_from_data_is_no_markup_in_an_artifact():
 
 
 def test_an_error_reaches_prefect_without_the_url_that_a_library_quoted():
-    from husid_flows.flow import _through
+    from husid_flows.runs import _through
 
     def work():
         raise HusidError("It failed.") from OSError("https://host/a?sig=" + "dummy"[::-1])
