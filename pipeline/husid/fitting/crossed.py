@@ -70,7 +70,9 @@ class _Design:
         entries = sparse.csr_array((np.arange(len(levels)), levels, ends), links.shape).tocsc().data
         owners = np.repeat(np.arange(len(self.nb)), np.diff(ends))
         bases = self.diagonal - np.arange(len(self.na))
-        for array in (listed := Links(ends, levels, links.data.copy(), entries, owners, bases)):
+        stops = np.repeat(self.edges[1:], np.diff(self.edges)).astype(np.int64)
+        listed = Links(ends, levels, links.data.copy(), entries, owners, bases, stops)
+        for array in listed:
             array.flags.writeable = False
         return listed
 
@@ -242,18 +244,30 @@ class CrossedCovariance:
     @cached_property
     def _diagonals(self) -> tuple[Floats, Floats]:
         """The diagonals of inv(S) and of N' inv(S) N."""
-        design, inverse = self.design, self.cells.copy()
+        design = self.design
+        if self.single:
+            return self._squared_lengths()
+        inverse = self.cells.copy()
         for block in design.blocks(inverse):
             _invert_triangle(block)
             self._lauum(block, lower=True, overwrite_c=True)
-        own = inverse[design.diagonal].astype(float)
+        own = inverse[design.diagonal]
         inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
-        if not self.single:
-            return own, 2 * (design.pairs @ inverse)
-        from husid.fitting.links import sum_pairs
+        return own, 2 * (design.pairs @ inverse)
 
-        sum_pairs(design.listed, inverse, shared := np.zeros(len(design.nb)))
-        return own, 2 * shared
+    def _squared_lengths(self) -> tuple[Floats, Floats]:
+        """The same from the inverse of S's root alone, which spares a third of the work."""
+        from husid.fitting.links import PANEL, sum_squares
+        from husid.measures.lanes import aligned
+
+        inverse, own = self.cells.copy(), []
+        for block in self.design.blocks(inverse):
+            _invert_triangle(block)
+            own.append(np.einsum("ij,ij->j", block, block))
+        shared = np.zeros(len(self.design.nb))
+        panel = aligned(len(self.design.na) * PANEL // 2).view(np.float32)
+        sum_squares(self.design.listed, inverse, panel, shared)
+        return np.concatenate(own, dtype=float), shared
 
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, with the average information of Gilmour et al. (1995)."""

@@ -2,14 +2,21 @@
 
 N counts records by level of b and of a, in compressed rows: `ends`, `levels` and `counts`.
 `order` has its entries by level of a, and `owners` each entry's level of b. Cell (i, j) of S's
-triangle is at `bases[i] + j`, so each row of S is finished while it is in the fastest cache.
+triangle is at `bases[i] + j`, so each row of S is finished while it is in the fastest cache. Row
+i's block ends at `stops[i]`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from husid.compiled import Indices, Out, OutSingles, Series, kernel
+from husid.compiled import Indices, Out, OutSingles, Series, inline, kernel
+from husid.measures.lanes import LANES, Lanes, lane_of, load_singles, spread, spread_at
+
+_Four = tuple[Lanes, Lanes, Lanes, Lanes]
+
+PANEL = 8 * LANES
+"""So many columns of every row stay in the cache together, and their sums in registers."""
 
 
 class Links(NamedTuple):
@@ -21,6 +28,7 @@ class Links(NamedTuple):
     order: Indices
     owners: Indices
     bases: Indices
+    stops: Indices
 
 
 @kernel
@@ -34,10 +42,46 @@ def add_pairs(links: Links, weights: Series, cells: OutSingles) -> None:
 
 
 @kernel
-def sum_pairs(links: Links, cells: OutSingles, sums: Out) -> None:
-    """Add to each level of b its pairs' cells, each times the pair's counts."""
-    for entry in links.order:
-        owner, base, total = links.owners[entry], links.bases[links.levels[entry]], 0.0
-        for other in range(np.uint64(entry), np.uint64(links.ends[owner + 1])):
-            total += cells[np.uint64(base + links.levels[other])] * links.counts[other]
-        sums[owner] += total * links.counts[entry]
+def sum_squares(links: Links, cells: OutSingles, panel: OutSingles, sums: Out) -> None:
+    """Add to each level of b the squared length of its row of N times the triangle.
+
+    `panel` has room for `PANEL` columns of the triangle.
+    """
+    zero = spread(0.0)
+    for first in range(0, len(links.bases), PANEL):
+        last = min(first + PANEL, len(links.bases))
+        for level in range(last):
+            row, copy = cells[links.bases[level] + first :], panel[level * PANEL :]
+            for at in range(PANEL):
+                copy[at] = 0
+            for at in range(max(level - first, 0), min(links.stops[level] - first, PANEL)):
+                copy[np.uint64(at)] = row[np.uint64(at)]
+        for owner in range(len(sums)):
+            entry, end = links.ends[owner], links.ends[owner + 1]
+            if links.levels[entry] >= last or links.stops[links.levels[entry]] <= first:
+                continue
+            left = right = zero, zero, zero, zero
+            while entry < end and links.levels[np.uint64(entry)] < last:
+                at, count = links.levels[np.uint64(entry)] * PANEL, spread_at(links.counts, entry)
+                left = _plus(left, count, panel, at)
+                right = _plus(right, count, panel, at + PANEL // 2)
+                entry += 1
+            squares, total = _squares(left) + _squares(right), 0.0
+            for lane in range(LANES):
+                total += lane_of(squares, lane)
+            sums[owner] += total
+
+
+@inline
+def _plus(sums: _Four, count: Lanes, panel: OutSingles, at: int) -> _Four:
+    return (
+        sums[0] + count * load_singles(panel, at),
+        sums[1] + count * load_singles(panel, at + LANES),
+        sums[2] + count * load_singles(panel, at + 2 * LANES),
+        sums[3] + count * load_singles(panel, at + 3 * LANES),
+    )
+
+
+@inline
+def _squares(sums: _Four) -> Lanes:
+    return (sums[0] * sums[0] + sums[1] * sums[1]) + (sums[2] * sums[2] + sums[3] * sums[3])

@@ -119,6 +119,14 @@ def load(builder: Any, array: Any, at: Any) -> Any:
     return builder.load(_address(builder, array, at), align=8)
 
 
+@_operation(_lanes)
+def load_singles(builder: Any, array: Any, at: Any) -> Any:
+    """`load_singles(array, at)`: the same from an array of float32."""
+    singles = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+    address = builder.bitcast(builder.gep(array, [at]), singles)
+    return builder.fpext(builder.load(address, align=4), _VECTOR)
+
+
 @_operation(types.none)
 def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
     """`store(array, at, vector)`: overwrite the elements from `at` on."""
