@@ -54,10 +54,25 @@ def test_a_stored_value_that_was_replaced_is_never_unpickled(tmp_path):
     workspace = Workspace(Output(tmp_path))
     ours, theirs = workspace.put(bytes(2**21)), workspace.put(bytes(2**22))
     assert ours.load() == bytes(2**21)
-    (tmp_path / theirs.digest).replace(tmp_path / ours.digest)
+    (tmp_path / theirs.name).replace(tmp_path / ours.name)
     for stored in (ours, theirs):
         with pytest.raises(HusidError, match="changed during the run"):
             stored.load()
+
+
+def test_stored_arrays_come_back_as_copies_and_a_changed_number_is_noticed(tmp_path):
+    numbers = np.random.default_rng(0).random((300, 200))
+    value = [numbers, numbers.T, numbers[:, ::2], numbers[0], np.arange(99_999)]
+    workspace = Workspace(Output(tmp_path))
+    stored, other = workspace.put(value), workspace.put([numbers * 2, *value[1:]])
+    for given, found in zip(value, stored.load(), strict=True):
+        np.testing.assert_array_equal(found, given, strict=True)
+        found[:] = 0
+    np.testing.assert_array_equal(other.load()[0], numbers * 2)
+    with (tmp_path / stored.name).open("r+b") as stream:
+        stream.write(b"wrong")
+    with pytest.raises(HusidError, match="changed during the run"):
+        stored.load()
 
 
 def test_columns_read_as_a_frame_does_and_a_lost_chunk_is_no_gap(tmp_path):

@@ -25,7 +25,7 @@ class Cache:
         return [f"{kind}/{name}" for name in self.output.names(f"{FOLDER}/{kind}")]
 
     def put(self, name: str, payload: bytes) -> None:
-        self.output.write(f"{FOLDER}/{name}", hashlib.sha256(payload).digest() + payload)
+        self.output.write(f"{FOLDER}/{name}", hashlib.sha256(payload).digest(), payload)
 
     def get(self, name: str) -> memoryview | None:
         """The entry, or None if it is absent or damaged."""

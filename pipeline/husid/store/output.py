@@ -102,14 +102,20 @@ class Output:
         """A key that changes when a file at or below `name` is written, added or removed."""
         return key_of(self.files(name))
 
-    def write(self, name: str, data: bytes) -> None:
-        """Write or replace a file in one step."""
+    def write(self, name: str, data: bytes | memoryview, *more: bytes | memoryview) -> None:
+        """Write or replace a file in one step. Any `more` follows the data."""
+
+        def locally(path: Path) -> None:
+            with path.open("wb") as stream:
+                stream.writelines([data, *more])
+
         with self.writing(name):
             if not self.is_local:
-                self.attempt(name, lambda: self.fs.pipe_file(self._path(name), data))
+                whole = b"".join([data, *more])
+                self.attempt(name, lambda: self.fs.pipe_file(self._path(name), whole))
                 return
             with self.scratch() as folder:
-                retrying(lambda: (folder / "file").write_bytes(data))
+                retrying(lambda: locally(folder / "file"))
                 self._rename(folder / "file", name)
 
     def create(self, name: str, data: bytes) -> None:

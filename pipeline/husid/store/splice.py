@@ -7,6 +7,7 @@ The numbers of the fields are those of the format's `parquet.thrift`.
 
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -42,7 +43,13 @@ class Splice:
                 _move(group, self._end - len(_MARK))
                 self._footer[_ROW_GROUPS][1][1].append(group)
             self._footer[_NUM_ROWS][1] += footer[_NUM_ROWS][1]
-            part.seek(len(_MARK))
+            at = len(_MARK)
+            # Linux copies within the kernel, or on some file systems shares the blocks.
+            with suppress(AttributeError, OSError):
+                files = part.fileno(), out.fileno()
+                while copied := os.copy_file_range(*files, end - at, at, self._end):
+                    at, self._end = at + copied, self._end + copied
+            part.seek(at)
             out.seek(self._end)
             while data := part.read(min(_COPY_BYTES, end - part.tell())):
                 self._end += out.write(data)

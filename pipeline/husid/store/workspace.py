@@ -8,13 +8,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import google_crc32c
+import numpy as np
+from numpy.typing import NDArray
+
 from husid.errors import HusidError
-from husid.store.keys import sha256
+from husid.store.keys import key_of, sha256
 from husid.store.output import STAGING, Output
 
 T = TypeVar("T")
 
 _MOST_CARRIED_BYTES = 2**20
+_LEAST_APART_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -24,17 +29,31 @@ class Stored(Generic[T]):
     carried: bytes = b""
     folder: Output | None = None
     digest: str = ""
+    arrays: tuple[tuple[int, int], ...] = ()
+    """The size and checksum of each array of doubles that precedes the pickle in its file."""
+
+    @property
+    def name(self) -> str:
+        """That of its file."""
+        return key_of(self.digest, self.arrays)
 
     def load(self) -> T:
         """A copy of the value."""
-        data = self.carried
-        if self.folder:
+        data, arrays = self.carried, [np.empty(size, np.uint8) for size, _ in self.arrays]
+        if folder := self.folder:
+
+            def read() -> bytes:
+                with folder.open(self.name, "rb") as stream:
+                    for array in arrays:
+                        stream.readinto(array.data)  # type: ignore[attr-defined]
+                    return stream.read()
+
             with suppress(FileNotFoundError):
-                data = self.folder.read(self.digest)
+                data = folder.attempt(self.name, read)
             # Unpickling can run code, and others may be able to write to the folder.
-            if sha256(data) != self.digest:
-                raise changed(self.folder.url(self.digest))
-        value: T = pickle.loads(data)
+            if sha256(data) != self.digest or _checksums(arrays) != self.arrays:
+                raise changed(folder.url(self.name))
+        value: T = pickle.loads(data, buffers=arrays)
         return value
 
 
@@ -46,11 +65,26 @@ class Workspace:
 
     def put(self, value: T) -> Stored[T]:
         """Keep a value for any process of this build."""
-        data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-        if self.folder is None or len(data) <= _MOST_CARRIED_BYTES:
+        arrays: list[NDArray[np.uint8]] = []
+
+        def in_the_pickle(buffer: pickle.PickleBuffer) -> bool:
+            # Doubles can do no harm, so they need no copying and only a far quicker checksum.
+            view = memoryview(buffer)
+            apart = bool(self.folder) and view.format == "d" and view.nbytes >= _LEAST_APART_BYTES
+            if apart:
+                arrays.append(np.frombuffer(buffer.raw(), np.uint8))
+            return not apart
+
+        data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL, buffer_callback=in_the_pickle)
+        if self.folder is None or (not arrays and len(data) <= _MOST_CARRIED_BYTES):
             return Stored(data)
-        self.folder.write(digest := sha256(data), data)
-        return Stored(folder=self.folder, digest=digest)
+        stored: Stored[T] = Stored(b"", self.folder, sha256(data), _checksums(arrays))
+        self.folder.write(stored.name, *(array.data for array in arrays), data)
+        return stored
+
+
+def _checksums(arrays: list[NDArray[np.uint8]]) -> tuple[tuple[int, int], ...]:
+    return tuple((len(array), google_crc32c.value(array)) for array in arrays)
 
 
 @contextmanager
