@@ -1,7 +1,7 @@
 """The ingest stage: bring the store up to date with the sources, reading only what is new."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -57,16 +57,21 @@ class _Progress:
             self.files[path] = SourceFile(scrub(path), entry.sha256, entry.size, readings)
         return readings is not None
 
-    def reuse(self, file: FileEntry, context: Context, ignoring: str = "") -> bool:
-        """Take a file's readings from the cache if all that they depended on is the same."""
-        for entry in self.known.get(self.stamps.hash_of(file.path, file.stamp), ()):
-            same = not entry.depends or all(
+    def matches(self, file: FileEntry, context: Context, ignoring: str) -> list[Entry]:
+        """A file's entries in the cache for which all that they depended on is the same."""
+        return [
+            entry
+            for entry in self.known.get(self.stamps.hash_of(file.path, file.stamp), ())
+            if not entry.depends
+            or all(
                 name == ignoring or key == context.key(name, file.path)
                 for name, key in entry.depends.items()
             )
-            if same and self.accept(file.path, entry):
-                return True
-        return False
+        ]
+
+    def reuse(self, file: FileEntry, entries: list[Entry]) -> bool:
+        """Take a file's readings from the first of these entries that is whole."""
+        return any(self.accept(file.path, entry) for entry in entries)
 
 
 def ingest(
@@ -102,16 +107,14 @@ def ingest(
             stamps.note(*hashed)
 
     context = Context(output, settings, workspace=workspace or Workspace())
-    new = [file for file in listing if not progress.reuse(file, context, ignoring="inventories")]
-    _read(new, context, progress, mapper)
+    _reuse_or_read(listing, context, progress, mapper, ignoring="inventories")
 
     # Only now is all StationXML known, so files that need it get a second turn.
     xml = {r.payload for f in progress.files.values() for r in f.readings if r.kind == "inventory"}
     context = replace(context, inventories=sorted(xml))
     key = context.key("inventories", "")
     stale = {p for p, e in progress.entries.items() if e.depends.get("inventories", key) != key}
-    again = [file for file in listing if file.path in stale and not progress.reuse(file, context)]
-    _read(again, context, progress, mapper)
+    _reuse_or_read([file for file in listing if file.path in stale], context, progress, mapper)
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
     stored = [pair for entry in entries for pair in entry.by_segment.items()]
@@ -149,7 +152,27 @@ def _check_segments(
     return damage
 
 
-def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper: Mapper) -> None:
+def _reuse_or_read(
+    files: Sequence[FileEntry],
+    context: Context,
+    progress: _Progress,
+    mapper: Mapper,
+    ignoring: str = "",
+) -> None:
+    """Workers read the new files while this process takes the others from the cache."""
+    matches = [(file, progress.matches(file, context, ignoring)) for file in files]
+    read = _start([file for file, found in matches if not found], context, progress, mapper)
+    lost = [file for file, found in matches if found and not progress.reuse(file, found)]
+    for batch in read:
+        _take(batch, context.output, progress)
+    for batch in _start(lost, context, progress, mapper):
+        _take(batch, context.output, progress)
+
+
+def _start(
+    files: list[FileEntry], context: Context, progress: _Progress, mapper: Mapper
+) -> Iterator[Batch]:
+    """Take in the large archives, and hand out the other files."""
     if files and progress.stock and progress.stock.on_the_way:
         context = replace(context, in_stock=context.workspace.put(set(progress.stock.places)))
     done = set()
@@ -158,8 +181,7 @@ def _read(files: list[FileEntry], context: Context, progress: _Progress, mapper:
         done |= {outcome.file.path for outcome in batch.outcomes}
     files = [file for file in files if file.path not in done]
     jobs = batches(files, [file.size for file in files], context.settings.run.batch_mb * 1e6)
-    for batch in mapper(partial(read_batch, context), jobs, "Reading files"):
-        _take(batch, context.output, progress)
+    return mapper(partial(read_batch, context), jobs, "Reading files")
 
 
 def _take(batch: Batch, output: Output, progress: _Progress) -> None:

@@ -93,7 +93,13 @@ def _write_family(
         rows = slice(first, min(first + array.chunks[0], len(measures)))
         names = [column or "" for row in given for column in row]
         block = measures.at(rows).read(names).reindex(columns=names).to_numpy(float)
-        array.oindex[rows, components] = block.reshape(len(block), len(given), *tail)
+        block = block.reshape(len(block), len(given), *tail)
+        if together > 1:
+            array.oindex[rows, components] = block
+            continue
+        # Zarr takes a whole chunk as it is, but copies what a list picks out value by value.
+        for index, component in enumerate(components.tolist()):
+            array[rows, component : component + 1] = np.ascontiguousarray(block[:, index, None])
 
 
 def _coordinate(group: zarr.Group, name: str, values: Any, **attributes: str) -> None:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any
 
-from pydantic_core import from_json
+from pydantic_core import PydanticSerializationError, from_json, to_json
 
 from husid.store.output import Output
 
@@ -54,7 +54,10 @@ class Cache:
         self.output.remove(f"{FOLDER}/{name}")
 
     def put_json(self, name: str, value: object) -> None:
-        self.put(name, json.dumps(value, separators=(",", ":")).encode())
+        try:
+            self.put(name, to_json(value))  # Several times as fast.
+        except PydanticSerializationError:  # A file's name that is not valid Unicode.
+            self.put(name, json.dumps(value, separators=(",", ":")).encode())
 
     def get_json(self, name: str) -> Any:
         payload = self.get(name)
