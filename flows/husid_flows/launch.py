@@ -75,6 +75,8 @@ def _run_flow(
             for module in _OF_WORKERS:
                 import_module(module)
             cluster.start()
+        # A catalogue is millions of objects that last. Workers keep the lower threshold.
+        gc.set_threshold(5_000_000)
         if not isinstance(server, TemporaryServer):
             check_server()
         if simulate:

@@ -6,7 +6,6 @@ own, and ends when the pipe from its parent closes, however the parent ends. It 
 as that pipe tells it of the stages, so the build neither imports Prefect nor waits to begin.
 """
 
-import asyncio
 import gc
 import gzip
 import os
@@ -29,11 +28,12 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from husid.errors import HusidError
-from husid_flows.proxies import mend_proxies
 
 T = TypeVar("T")
 
 _STARTUP_S = 300
+_NICENESS = 5
+"""The server is not needed until the end, so it gives way to the build."""
 _MAY_NAME_A_SERVER = re.compile(r"(?i)PREFECT_(API_URL|PROFILE)|tool\.prefect|^prefect\.toml")
 _ASK_PREFECT = "import prefect.settings as s; print(bool(s.get_current_settings().api.url))"
 _NO_TELEMETRY = {
@@ -124,6 +124,10 @@ class TemporaryServer:
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
     """Use the server that the user has set, or start one. Yields a function that waits for it."""
+    from husid_flows.proxies import (
+        mend_proxies,
+    )  # The server's port is awaited, so it imports little.
+
     silence_telemetry()
     mend_proxies()
     if _has_own_server():
@@ -140,7 +144,7 @@ def prefect_server() -> Iterator[Callable[[], None]]:
             stderr=log,
             cwd=home,
             env={**inherited, **_NO_TELEMETRY, "PREFECT_HOME": str(home)},
-            start_new_session=True,
+            process_group=0,  # Out of Ctrl-C's reach.
         )
     assert process.stdin and process.stdout
     before = dict(os.environ)
@@ -162,6 +166,8 @@ def _serve() -> None:
     listener.bind(("127.0.0.1", 0))
     print(port := listener.getsockname()[1], flush=True)
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     told: SimpleQueue[str] = SimpleQueue()
 
     def listen_to_parent() -> None:
@@ -205,6 +211,8 @@ def _serve() -> None:
 
 def _create_database(path: Path) -> None:
     """Prefect's migrations take 10 s, so the user's cache keeps a copy of their empty result."""
+    import asyncio
+
     from prefect import __version__
     from prefect.server.database import provide_database_interface
 
