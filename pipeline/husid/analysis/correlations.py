@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from husid.analysis.covariances import term_covariances
 from husid.analysis.pairs import Grouping, blocks_of
@@ -37,6 +38,7 @@ _REPAIRS = {
 }
 _TOLERANCE = 1e-5
 _MOST_STEPS = 500
+_FEW_EIGENVALUES = 0.15
 
 
 class Correlation(NamedTuple):
@@ -243,11 +245,12 @@ def repair(raw: Floats, floor: float) -> Floats:
     if floor < 1 and len(linked) < len(raw):
         target[np.ix_(linked, linked)] = repair(raw[np.ix_(linked, linked)], floor)
         return target
-    definite, debt = target, np.zeros_like(target)
+    definite, debt, above = target, np.zeros_like(target), len(target)
     for _ in range(_MOST_STEPS):
         near = (known * target + definite - debt) / (known + 1)
         np.fill_diagonal(near, 1)
-        previous, definite = definite, _raise_eigenvalues(near + debt, floor)
+        previous = definite
+        definite, above = _raise_eigenvalues(near + debt, floor, above)
         debt += near - definite
         if max(np.abs(near - definite).max(), np.abs(definite - previous).max()) < _TOLERANCE:
             break
@@ -260,7 +263,13 @@ def repair(raw: Floats, floor: float) -> Floats:
     return repaired
 
 
-def _raise_eigenvalues(matrix: Floats, floor: float) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    raised: Floats = (vectors * np.maximum(values, floor)) @ vectors.T
-    return raised
+def _raise_eigenvalues(matrix: Floats, floor: float, expected: int) -> tuple[Floats, int]:
+    """The matrix, and the number of its eigenvalues above the floor. Only those need be found."""
+    failed = True
+    if expected <= _FEW_EIGENVALUES * len(matrix):
+        values, vectors, count, _, failed = lapack.dsyevr(matrix, range="V", vl=floor, vu=1e9)
+        values, vectors = values[:count], vectors[:, :count]
+    if failed:
+        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = values[values > floor], vectors[:, values > floor]
+    return (vectors * (values - floor)) @ vectors.T + floor * np.eye(len(matrix)), len(values)

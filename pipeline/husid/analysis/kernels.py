@@ -69,6 +69,32 @@ def add_by_cluster(values: Series, bins: Indices, clusters: Indices, size: int, 
 
 
 @kernel
+def weigh_levels(
+    values: Series,
+    weights: Series,
+    levels: Indices,
+    prior: float,
+    sums: Out,
+    precision: Out,
+    fitted: Out,
+    left_out: Out,
+    doubt: Out,
+) -> None:
+    """Fill in each record's level's weighted mean, shrunken by a `prior` precision.
+
+    `left_out` is the same without the record, and `doubt` its variance. Levels' sums start at zero.
+    """
+    for index in range(len(values)):
+        level = np.uint64(levels[index])
+        sums[level] += weights[index] * values[index]
+        precision[level] += weights[index]
+    for index in range(len(values)):
+        total, whole = sums[np.uint64(levels[index])], precision[np.uint64(levels[index])] + prior
+        fitted[index], doubt[index] = total / whole, 1 / (whole - weights[index])
+        left_out[index] = (total - weights[index] * values[index]) * doubt[index]
+
+
+@kernel
 def find_middles(grouped: Out, ends: Indices, lower: Out, upper: Out) -> None:
     """Fill in the two middle values of each run of finite values, which is reordered."""
     for run in range(len(ends)):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
-from husid.analysis.kernels import find_middles
+from husid.analysis.kernels import find_middles, weigh_levels
 from husid.analysis.pairs import Grouping
 from husid.analysis.residuals import Records, Residuals
 from husid.array_types import Codes, Floats, Mask
@@ -57,14 +57,9 @@ class _Term:
         ]
 
     def update(self, values: Floats, weights: Floats) -> None:
-        codes, weighted = self.by.codes, weights * values
-        sums = np.bincount(codes, weighted)
-        precision = np.bincount(codes, weights) + 1 / self.variance
-        self.fitted, self.doubt = (
-            (sums / precision).take(codes),
-            1 / (precision.take(codes) - weights),
-        )
-        self.left_out = (sums.take(codes) - weighted) * self.doubt
+        sums, precision = np.zeros(len(self.by)), np.zeros(len(self.by))
+        by_record = self.fitted, self.left_out, self.doubt
+        weigh_levels(values, weights, self.by.codes, 1 / self.variance, sums, precision, *by_record)
 
     def middles(self, values: Floats) -> Floats:
         """Each level's two middle values.

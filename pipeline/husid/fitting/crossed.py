@@ -201,13 +201,13 @@ class CrossedCovariance:
         near._diagonals = scaled, shared * (design.links @ scaled) / (design.links @ own)
         return near
 
-    def _divide(self, right: Floats) -> Floats:
+    def _divide(self, right: Floats, refinements: int) -> Floats:
         """inv(S) times some columns."""
         design, left = self.design, right
-        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not self.refinements:
+        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not (self.single or refinements):
             return np.asarray(self._potrs(self.roots[0], right, lower=True)[0])
         found = np.zeros_like(right)
-        for turn in range(1 + self.refinements):
+        for turn in range(1 + refinements):
             if turn:
                 linked = design.back_links @ (
                     (self.b * self.damping)[:, None] * (design.links @ found)
@@ -223,13 +223,13 @@ class CrossedCovariance:
                     column += trsv(root, trsv(root, given, lower=True), lower=True, trans=1)
         return found
 
-    def _solve(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+    def _solve(self, rows: Floats, *, roughly: bool = False) -> tuple[Floats, Floats, Floats]:
         """For e = phi_ss^2 inv(V) r of each row r: e, and its sums over the levels of a and b."""
         design = self.design
         sums_b = level_sums(design.b, rows, len(design.nb))
         right = level_sums(design.a, rows, len(design.na)).T
         right -= design.back_links @ (self.b * self.damping * sums_b).T
-        right = self._divide(right)
+        right = self._divide(right, 0 if roughly else self.refinements)
         sums_a, sums_b = right.T, (sums_b - self.a * (design.links @ right).T) * self.damping
         left = rows - (self.a * sums_a).take(design.a, 1)
         left -= (self.b * sums_b).take(design.b, 1)
@@ -279,7 +279,8 @@ class CrossedCovariance:
 
         left, sums_a, sums_b = (part[0] / self.variance for part in self._solve(residuals[None]))
         directions = np.array([*(sums_a[design.a], sums_b[design.b])[design.order], left])
-        information = directions @ self._solve(directions)[0].T / self.variance
+        # The information only scales a step, so it needs no refinement.
+        information = directions @ self._solve(directions, roughly=True)[0].T / self.variance
         return (directions @ left - traces) / 2, information / 2
 
     def terms(self, residuals: Floats) -> tuple[tuple[Floats, Floats], ...]:

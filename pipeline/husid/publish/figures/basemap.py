@@ -12,12 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from husid.array_types import Floats
+from husid.array_types import Floats, Mask
 
 CREDIT = "Coasts: Natural Earth."
 _WIDE_DEGREES = 40
 _LEAST_DEGREES = 2.0
 _POINTS_AN_INCH = 40
+_TURNS = np.array([(-360, 0), (0, 0), (360, 0), (720, 0)])
 
 
 def places(table: pd.DataFrame, prefix: str) -> pd.DataFrame:
@@ -52,16 +53,16 @@ def draw_land(axes: Axes, *shown: pd.DataFrame) -> None:
     grain = span / inches / _POINTS_AN_INCH
 
     outlines, colours = [], []
-    for ring, corners, is_lake in _rings():
-        for turn in ((-360, 0), (0, 0), (360, 0), (720, 0)):
-            if (corners[1] + turn < low).any() or (corners[0] + turn > high).any():
-                continue
-            # What lies outside is pressed against the frame, and detail too fine to see dropped.
-            cut = np.clip(ring + turn, low - 4 * grain, high + 4 * grain)
-            cut = cut[np.r_[True, np.diff(np.round(cut / grain), axis=0).any(axis=1)]]
-            if len(cut) > 3:
-                outlines.append(cut)
-                colours.append("white" if is_lake else "#efede6")
+    rings, corners, lakes = _rings()
+    turned = corners[:, None] + _TURNS[:, None]
+    seen = ~((turned[:, :, 1] < low) | (turned[:, :, 0] > high)).any(axis=2)
+    for index, turn in np.argwhere(seen):
+        # What lies outside is pressed against the frame, and detail too fine to see dropped.
+        cut = np.clip(rings[index] + _TURNS[turn], low - 4 * grain, high + 4 * grain)
+        cut = cut[np.r_[True, np.diff(np.round(cut / grain), axis=0).any(axis=1)]]
+        if len(cut) > 3:
+            outlines.append(cut)
+            colours.append("white" if lakes[index] else "#efede6")
     land = PolyCollection(outlines, facecolors=colours, edgecolors="#8c8c8c", linewidths=0.4)
     land.set_zorder(0)
     axes.add_collection(land, autolim=False)
@@ -75,10 +76,10 @@ def draw_land(axes: Axes, *shown: pd.DataFrame) -> None:
 
 
 @cache
-def _rings() -> list[tuple[Floats, Floats, bool]]:
+def _rings() -> tuple[list[Floats], Floats, Mask]:
     """Each coast's points, the corners of its box, and whether it holds water."""
     with files(__package__).joinpath("land.npz").open("rb") as file, np.load(file) as stored:
         points = stored["steps"].T.cumsum(axis=0) / stored["steps_a_degree"]
-        rings, lakes = np.split(points, stored["ends"][:-1]), stored["lakes"]
-    boxes = [np.array([ring.min(axis=0), ring.max(axis=0)]) for ring in rings]
-    return list(zip(rings, boxes, lakes, strict=True))
+        starts, lakes = np.r_[0, stored["ends"][:-1]], stored["lakes"]
+    corners = np.stack([each.reduceat(points, starts) for each in (np.minimum, np.maximum)], 1)
+    return np.split(points, starts[1:]), corners, lakes

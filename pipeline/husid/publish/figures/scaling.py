@@ -53,7 +53,7 @@ def median_scaling(release: Release) -> Chart:
             style.dots(axes, near.rrup.clip(lower=1), near.observed)
             scenarios = _complete(pd.DataFrame({"mag": mag, "rjb": distances, "vs30": vs30}))
             shown += _draw_models(axes, im, models, fitted, published, scenarios, "rrup")
-            style.log_axis(axes, "x", np.array([*near.rrup, *scenarios.rrup]).clip(min=1))
+            style.log_axis(axes, "x", np.concatenate([near.rrup, scenarios.rrup]).clip(min=1))
             axes.set(title=f"M {mag:g} ± {_HALF_BIN}", xlabel=style.PREDICTOR_LABELS["rrup"])
         low, high = rrup / _DISTANCE_FACTOR, rrup * _DISTANCE_FACTOR
         near = records[records.rrup.between(low, high)]
