@@ -61,6 +61,12 @@ def test_repair_finds_highams_published_answer():
     assert repaired[1, 2] == pytest.approx(-0.6562, abs=1e-4)
 
 
+def test_repair_of_a_matrix_of_low_rank_meets_its_closed_form():
+    # By symmetry the nearest has one correlation, and its least eigenvalue is 1 less that.
+    expected = np.full((40, 40), 0.99) + 0.01 * np.eye(40)
+    assert repair(np.ones((40, 40)), floor=0.01) == pytest.approx(expected, abs=1e-6)
+
+
 def test_repair_leaves_a_definite_matrix_and_fills_a_gap_at_no_cost():
     definite = np.array([[1, 0.9, 0.8], [0.9, 1, 0.9], [0.8, 0.9, 1]])
     assert (repair(definite, 1e-4) == definite).all()

@@ -78,12 +78,17 @@ def test_errors_of_many_levels_are_those_of_the_dense_inverse():
     np.testing.assert_allclose(found**2, shares)
 
 
-@pytest.mark.parametrize("reach", [1.0, 0.05], ids=["one network", "regional"])
-def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach):
+@pytest.mark.parametrize(
+    ("reach", "apart"), [(1.0, 0), (0.05, 0), (1.0, 100)], ids=["one", "regional", "several"]
+)
+def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach, apart):
     """It is factorised in single precision, and its last step is taken without a new factor."""
     rng = np.random.default_rng(1)
     events = np.repeat(np.arange(520), np.ceil(rng.lognormal(2.5, 1.0, 520)).astype(int))
     stations = ((events / 520 + reach * rng.random(len(events)) ** 2) % 1 * 700).astype(int)
+    # Some events have stations of their own, in networks of 70, 23 and 7 events.
+    own = 700 + 20 * np.searchsorted([70, 93], events, "right") + stations % 20
+    stations = np.unique(np.where(events < apart, own, stations), return_inverse=True)[1]
     designs = [indicators(events), indicators(stations)]
     total = rng.normal(0.2, 0.5, len(events))
     total += sum(z @ rng.normal(0, 0.35, z.shape[1]) for z in designs)
