@@ -85,7 +85,7 @@ class TemporaryServer:
                 if probe.connect_ex(("127.0.0.1", self.port)) == 0:
                     return
             time.sleep(0.05)
-        raise self._error("did not start")
+        raise self._error("is not running")
 
     def as_task(self, name: str, work: Callable[[], T]) -> T:
         """Run a stage, and have the flow follow it. Only publishing waits for the server."""
@@ -190,7 +190,7 @@ def _serve() -> None:
     for feature in ("UI_ENABLED", "REGISTER_BLOCKS_ON_START", "MEMOIZE_BLOCK_AUTO_REGISTRATION"):
         os.environ[f"PREFECT_SERVER_{feature}"] = "false"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
-
+    os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
 
     gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
