@@ -25,6 +25,14 @@ Lanes: TypeAlias = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LANE = ir.IntType(32)
+# For each set of bits, its lanes in order and then the others.
+_SET_FIRST = cgutils.make_bytearray(
+    bytes(
+        lane
+        for bits in range(1 << LANES)
+        for lane in sorted(range(LANES), key=lambda lane: ~bits >> lane & 1)
+    )
+)
 
 
 def aligned(size: int) -> Floats:
@@ -109,7 +117,7 @@ def _address(builder: Any, array: Any, at: Any) -> Any:
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, _LANE(0))
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _LANE(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_LANE, LANES)(None))
 
 
@@ -131,6 +139,22 @@ def load_singles(builder: Any, array: Any, at: Any) -> Any:
 def store(builder: Any, array: Any, at: Any, vector: Any) -> None:
     """`store(array, at, vector)`: overwrite the elements from `at` on."""
     builder.store(vector, _address(builder, array, at), align=8)
+
+
+@_operation(types.int64)
+def list_lanes(builder: Any, indices: Any, count: Any, first: Any, bits: Any) -> Any:
+    """`list_lanes(indices, count, first, bits)`: append `first + lane` for each bit that is set.
+
+    It returns the new count, and overwrites a whole vector's room from the old one on.
+    """
+    table = builder.module.globals.get("set_first")
+    table = table or cgutils.global_constant(builder, "set_first", _SET_FIRST)
+    row = builder.gep(table, [_LANE(0), builder.mul(bits, bits.type(LANES))])
+    row = builder.bitcast(row, ir.VectorType(ir.IntType(8), LANES).as_pointer())
+    lanes = builder.zext(builder.load(row, align=1), ir.VectorType(first.type, LANES))
+    address = builder.bitcast(builder.gep(indices, [count]), lanes.type.as_pointer())
+    builder.store(builder.add(lanes, _spread(builder, first)), address, align=8)
+    return builder.add(count, builder.ctpop(bits))
 
 
 @_operation(_lanes)

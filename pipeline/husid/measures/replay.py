@@ -20,6 +20,7 @@ from husid.measures.lanes import (
     gather,
     lane_of,
     larger,
+    list_lanes,
     load,
     spread,
     spread_at,
@@ -27,7 +28,6 @@ from husid.measures.lanes import (
 )
 from husid.measures.oscillator import BETWEEN, BETWEEN_SIZE, DIRECT, Bank
 from husid.measures.response import (
-    BLOCK,
     advance,
     at_rest,
     flushed,
@@ -35,10 +35,19 @@ from husid.measures.response import (
     of_oscillator,
     within_step,
 )
-from husid.measures.rotation import ANGLES, PADDED_ANGLES, POLYGON_SIZE, absorb, clear, least_peak
+from husid.measures.rotation import (
+    ANGLES,
+    BATCH,
+    PADDED_ANGLES,
+    Points,
+    absorb,
+    clear,
+    keep,
+    room_for_points,
+)
 
+_BLOCK = 16  # steps; fewer would replay less in vain, but store more states
 _STATE_SIZE = 4 * LANES  # Re and Im, of x and of y
-_BATCH = 1024  # replayed points that wait to be absorbed; so many stay in the fastest cache
 
 # Each round of replays reaches down to this share of the last round's radius. Once under the last
 # share of the largest, as for a polarised motion, one round takes all that is left.
@@ -49,64 +58,64 @@ class _Room(NamedTuple):
     """The kernel's working memory."""
 
     states: Out  # by block, for the group that was swept last
-    radii: Out
+    radii: Out  # by lane and then by block, each lane's filled up with zeros to whole vectors
     chosen: OutIndices  # the blocks of this round
     starts: OutIndices  # by lane, where the block being replayed is in the record
     slots: OutIndices  # and where in `states`
-    us: Out  # replayed points
-    vs: Out
-    outside: OutIndices  # for `absorb`
-    polygon: Out
 
 
 def rotated_peak_responses(x: Floats, y: Floats, bank: Bank) -> Floats:
     """The peaks by (oscillator, angle), for x and y of one length."""
-    blocks = -(-(len(x) - 1) // BLOCK)
-    points = _BATCH + LANES * BLOCK * (int(bank.between[0]) + 1)
+    blocks = -(-(len(x) - 1) // _BLOCK)
+    padded = -(-blocks // LANES) * LANES
     room = _Room(
         states=aligned(blocks * _STATE_SIZE),
-        radii=aligned(blocks * LANES),
-        chosen=np.empty(blocks, np.int64),
+        radii=np.zeros(LANES * padded),
+        chosen=np.empty(padded, np.int64),
         starts=np.empty(LANES, np.int64),
         slots=np.empty(LANES, np.int64),
-        us=np.empty(points),
-        vs=np.empty(points),
-        outside=np.empty(points, np.int64),
-        polygon=np.empty(POLYGON_SIZE),
     )
-    peaks = aligned(len(bank.between) * PADDED_ANGLES)
-    _rotated_peak_responses(x, y, *bank, room, peaks)
-    return peaks.reshape(-1, PADDED_ANGLES)[:, :ANGLES]
+    kept = room_for_points(BATCH + LANES * _BLOCK * (int(bank.between[0]) + 1))
+    # Each oscillator's padding runs into the room of the next.
+    peaks = np.empty(len(bank.between) * ANGLES + PADDED_ANGLES - ANGLES)
+    _rotated_peak_responses(x, y, *bank, room, kept, peaks)
+    return peaks[: len(bank.between) * ANGLES].reshape(-1, ANGLES)
 
 
 @kernel
 def _rotated_peak_responses(
-    x: Series, y: Series, table: Series, offsets: Indices, between: Indices, room: _Room, out: Out
+    x: Series,
+    y: Series,
+    table: Series,
+    offsets: Indices,
+    between: Indices,
+    room: _Room,
+    kept: Points,
+    out: Out,
 ) -> None:
     largest = spread(0.0)
     for oscillator in range(len(between)):
         at, lane, points = offsets[oscillator // LANES], oscillator % LANES, between[oscillator]
         if lane == 0:
             largest = _sweep(x, y, table, at, points, room)
-        peaks = out[oscillator * PADDED_ANGLES :]
-        clear(room.polygon, peaks)
+        peaks = out[oscillator * ANGLES :]
+        clear(kept.polygon, peaks)
         floor, high = 0.0, lane_of(largest, lane)
         while high > floor:
             low = high * _ROUND_SHARE if high > _LAST_SHARE * lane_of(largest, lane) else 0.0
             wanted, count = _choose(room, lane, max(low, floor), high), 0
             for first in range(0, wanted, LANES):
-                live = _line_up(room, lane, first, wanted, len(x) - 1)
-                count = _replay(x, y, table, at + lane, points, live, floor, room, count)
-                if count >= _BATCH or first + LANES >= wanted:
-                    absorb(room.us, room.vs, count, room.polygon, room.outside, peaks)
-                    floor, count = least_peak(peaks) ** 2, 0
+                _line_up(room, lane, first, wanted, len(x) - 1)
+                count = _replay(x, y, table, at + lane, points, floor, room, kept, count)
+                if count >= BATCH or not floor or first + LANES >= wanted:
+                    floor, count = absorb(kept, count, floor, peaks), 0
             high = low
 
 
 @inline
 def _block_start(block: int, room: _Room, steps: int) -> int:
     """The first block is the short one, so that a replay never runs past the record's end."""
-    return max(steps - (len(room.chosen) - block) * BLOCK, 0)
+    return max(steps - (len(room.states) // _STATE_SIZE - block) * _BLOCK, 0)
 
 
 @inline
@@ -117,7 +126,7 @@ def _sweep(x: Series, y: Series, table: Series, at: int, points: int, room: _Roo
     ax, ay = spread_at(x, 0), spread_at(y, 0)
     sx, sy = at_rest(table, at, ax), at_rest(table, at, ay)
     largest = spread(0.0)
-    for block in range(len(room.chosen)):
+    for block in range(len(room.states) // _STATE_SIZE):
         sx, sy = flushed(sx), flushed(sy)
         store(room.states, block * _STATE_SIZE, sx[0])
         store(room.states, block * _STATE_SIZE + LANES, sx[1])
@@ -133,7 +142,8 @@ def _sweep(x: Series, y: Series, table: Series, at: int, points: int, room: _Roo
             sx, sy, ax, ay = advance(step, sx, ax), advance(step, sy, ay), next_ax, next_ay
             u, v = sx[0] + direct * ax, sy[0] + direct * ay
             radius = larger(u * u + v * v, radius)
-        store(room.radii, block * LANES, radius)
+        for lane in range(LANES):
+            room.radii[np.uint64(lane * len(room.chosen) + block)] = lane_of(radius, lane)
         largest = larger(radius, largest)
     return largest
 
@@ -142,21 +152,20 @@ def _sweep(x: Series, y: Series, table: Series, at: int, points: int, room: _Roo
 def _choose(room: _Room, lane: int, low: float, high: float) -> int:
     """List the blocks whose radius is in (low, high], and return how many there are."""
     count = 0
-    for block in range(len(room.chosen)):
-        radius = room.radii[np.uint64(block * LANES + lane)]
-        room.chosen[np.uint64(count)] = block
-        count += (radius > low) & (radius <= high)
+    for first in range(0, len(room.chosen), LANES):
+        radii = load(room.radii, lane * len(room.chosen) + first)
+        within = bits_above(radii, spread(low)) & ~bits_above(radii, spread(high))
+        count = list_lanes(room.chosen, count, first, within)
     return count
 
 
 @inline
-def _line_up(room: _Room, lane: int, first: int, wanted: int, steps: int) -> int:
-    """Give each lane one of the next chosen blocks. Returns a bit for each lane that got one."""
+def _line_up(room: _Room, lane: int, first: int, wanted: int, steps: int) -> None:
+    """Give each lane one of the next chosen blocks. The last is repeated to fill them."""
     for index in range(LANES):
         block = room.chosen[np.uint64(min(first + index, wanted - 1))]
         room.starts[index] = _block_start(block, room, steps)
         room.slots[index] = block * _STATE_SIZE + lane
-    return (1 << min(wanted - first, LANES)) - 1
 
 
 @inline
@@ -166,34 +175,22 @@ def _replay(
     table: Series,
     at: int,
     points: int,
-    live: int,
     floor: float,
     room: _Room,
+    kept: Points,
     count: int,
 ) -> int:
-    """Run one oscillator over the blocks lined up, and return the new count of kept points."""
+    """Run one oscillator over the blocks lined up, and keep the points beyond the floor."""
     step, direct = of_oscillator(table, at), spread_at(table, at + DIRECT)
     sx = gather(room.states, 0, room.slots), gather(room.states, LANES, room.slots)
     sy = gather(room.states, 2 * LANES, room.slots), gather(room.states, 3 * LANES, room.slots)
     ax, ay = gather(x, 0, room.starts), gather(y, 0, room.starts)
-    for n in range(min(BLOCK, len(x) - 1)):
+    for n in range(min(_BLOCK, len(x) - 1)):
         next_ax, next_ay = gather(x, n + 1, room.starts), gather(y, n + 1, room.starts)
         for point in range(points):
             weights = of_oscillator(table, at + BETWEEN + point * BETWEEN_SIZE)
             u, v = within_step(weights, sx, ax, next_ax), within_step(weights, sy, ay, next_ay)
-            count = _keep(u, v, live, floor, room, count)
+            count = keep(u, v, floor, kept, count)
         sx, sy, ax, ay = advance(step, sx, ax), advance(step, sy, ay), next_ax, next_ay
-        count = _keep(sx[0] + direct * ax, sy[0] + direct * ay, live, floor, room, count)
-    return count
-
-
-@inline
-def _keep(u: Lanes, v: Lanes, live: int, floor: float, room: _Room, count: int) -> int:
-    """Append the live lanes' points that lie beyond the floor."""
-    bits = bits_above(u * u + v * v, spread(floor)) & live
-    if bits:
-        for lane in range(LANES):
-            room.us[np.uint64(count)] = lane_of(u, lane)
-            room.vs[np.uint64(count)] = lane_of(v, lane)
-            count += bits >> lane & 1
+        count = keep(sx[0] + direct * ax, sy[0] + direct * ay, floor, kept, count)
     return count
