@@ -35,8 +35,10 @@ from husid.array_types import Floats
 # A kernel's annotations are also its one compiled signature. Arrays are C-contiguous.
 Text = Annotated[NDArray[np.uint8], types.Array(types.uint8, 1, "C", readonly=True)]
 Series = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+Rows = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 Indices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly=True)]
 Out = Annotated[Floats, types.Array(types.float64, 1, "C")]
+OutRows = Annotated[Floats, types.Array(types.float64, 2, "C")]
 OutIndices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
 OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 

@@ -5,6 +5,7 @@ import numpy as np
 from husid.array_types import Floats
 from husid.compiled import Out, Series, kernel
 from husid.measures.motion import CM_PER_G, UNROTATED, Method, Motion
+from husid.measures.passes import greatest_size
 from husid.measures.rotation import ANGLES, COS, SIN
 from husid.measures.thresholds import as_sample
 from husid.settings.measures import MeasureSettings
@@ -61,18 +62,21 @@ def _rotated_sums(xs: Series, ys: Series, total_x: Out, total_y: Out, sums: Out)
 @kernel
 def _strong_integrals(acceleration: Series, dt: float) -> tuple[float, float]:
     """CAV5, and CAV over the 1 s windows that reach 0.025 g. A step is in the one it starts in."""
-    cav5, windowed, size = 0.0, 0.0, abs(acceleration[0])
+    cav5, windowed = 0.0, 0.0
     start, last = 0, len(acceleration) - 1
     while start < last:
         # A sample that rounding puts just short of a whole second still opens its window.
         second = np.floor((start + _ROUNDING) * dt) + 1
         stop = max(int(min(np.ceil(second / dt - _ROUNDING), last)), start + 1)
-        window, peak = 0.0, size
-        for n in range(start, stop):
-            before, size = size, abs(acceleration[np.uint64(n + 1)])
-            cav5 += before * (before >= _CAV5_LEAST) + size * (size >= _CAV5_LEAST)
-            window, peak = window + (before + size), max(peak, size)
-        windowed += window * (peak >= _WINDOW_LEAST)
+        peak = greatest_size(acceleration[start : stop + 1])
+        # Most windows are too weak to add to either.
+        if peak >= _CAV5_LEAST:
+            window, size = 0.0, abs(acceleration[start])
+            for n in range(start, stop):
+                before, size = size, abs(acceleration[np.uint64(n + 1)])
+                cav5 += before * (before >= _CAV5_LEAST) + size * (size >= _CAV5_LEAST)
+                window += before + size
+            windowed += window * (peak >= _WINDOW_LEAST)
         start = stop
     return cav5 * dt / 2, windowed * dt / 2
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from husid.array_types import Floats
-from husid.compiled import Indices, Out, Series, inline, kernel
+from husid.compiled import Out, OutRows, Series, inline, kernel
 from husid.measures.motion import RECORDED, UNROTATED, Method, Motion
 from husid.measures.rotation import ANGLES
 from husid.names import HUSID_PERCENTS, Measure
@@ -14,7 +14,7 @@ from husid.units import G
 _ARIAS = np.pi * G / 2  # pi / 2g, for acceleration in g
 _INTERVALS = ((5, 75), (5, 95), (20, 80))
 _BOUNDS = sorted({percent for interval in _INTERVALS for percent in interval})
-_STARTS, _ENDS = np.searchsorted(_BOUNDS, _INTERVALS).T
+_STARTS, _ENDS = np.searchsorted(_BOUNDS, _INTERVALS).T.copy()
 _BOUND_SHARES = np.array(_BOUNDS) / 100
 _STORED_SHARES = np.array(HUSID_PERCENTS) / 100
 _RADIANS = np.radians(np.arange(ANGLES))
@@ -37,29 +37,41 @@ def husid_curve(samples: ArrayLike, dt: float) -> Floats:
     return energy / energy[-1] if energy.any() else energy
 
 
-def _times(energy: Floats, dt: float, shares: Floats) -> Floats:
-    """When a running integral reaches each share of its total; NaN if that is zero."""
-    times = np.empty(len(shares))
-    _crossings(energy, energy.searchsorted(shares * (_NEARLY * energy[-1])), dt, shares, times)
-    return times
+@inline
+def _time(energy: Series, dt: float, share: float) -> float:
+    """When a running integral reaches a share of its total; NaN if that is zero."""
+    n, high, sought = 0, len(energy) - 1, share * (_NEARLY * energy[-1])
+    while n < high:
+        middle = (n + high) // 2
+        n, high = (middle + 1, high) if energy[middle] < sought else (n, middle)
+    early = max(energy[n] - share * energy[-1], 0.0) / (energy[n] - energy[n - 1]) if n else np.nan
+    return float((n - early) * dt)
 
 
 @kernel
-def _crossings(energy: Series, after: Indices, dt: float, shares: Series, times: Out) -> None:
-    for index in range(len(shares)):
-        n, level = after[index], shares[index] * energy[-1]
-        early = max(energy[n] - level, 0.0) / (energy[n] - energy[n - 1]) if n else np.nan
-        times[index] = (n - early) * dt
+def _fill_times(energy: Series, dt: float, times: Out) -> None:
+    for index in range(len(_STORED_SHARES)):
+        times[index] = _time(energy, dt, _STORED_SHARES[index])
 
 
-def _durations(energy: Floats, dt: float) -> Floats:
-    times = _times(energy, dt, _BOUND_SHARES)
-    durations: Floats = times[_ENDS] - times[_STARTS]
-    return durations
+@kernel
+def _fill_durations(energy: Series, dt: float, durations: Out) -> None:
+    for index in range(len(_STARTS)):
+        start, end = _BOUND_SHARES[_STARTS[index]], _BOUND_SHARES[_ENDS[index]]
+        durations[index] = _time(energy, dt, end) - _time(energy, dt, start)
 
 
 def _arias(motion: Motion, settings: MeasureSettings) -> Floats:
-    return np.array([_ARIAS * motion.energy[-1], *_durations(motion.energy, motion.dt)])
+    measures = np.empty(1 + len(_INTERVALS))
+    measures[0] = _ARIAS * motion.energy[-1]
+    _fill_durations(motion.energy, motion.dt, measures[1:])
+    return measures
+
+
+def _velocity_durations(motion: Motion, settings: MeasureSettings) -> Floats:
+    durations = np.empty(len(_INTERVALS))
+    _fill_durations(motion.velocity_energy, motion.dt, durations)
+    return durations
 
 
 def _rotated_arias(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
@@ -69,11 +81,12 @@ def _rotated_arias(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
     """
     running = np.empty(3 * len(x.acceleration))
     axis = _running_products(x.acceleration, y.acceleration, running)
-    cos, sin = np.cos(_RADIANS - axis), np.sin(_RADIANS - axis)
-    energy, steps = np.empty(ANGLES), np.empty((len(_BOUNDS), ANGLES))
-    _rotated_crossings(running, cos, sin, _BOUND_SHARES, energy, steps.reshape(-1))
-    steps[:, energy <= _LEAST_ENERGY * energy.max()] = np.nan
-    return np.vstack([_ARIAS * energy, steps[_ENDS] - steps[_STARTS]]) * x.dt
+    turns = _RADIANS - axis
+    energy, steps = np.empty(ANGLES), np.empty(len(_BOUNDS) * ANGLES)
+    _rotated_crossings(running, np.cos(turns), np.sin(turns), _BOUND_SHARES, energy, steps)
+    measures = np.empty((1 + len(_INTERVALS), ANGLES))
+    _read_crossings(energy, steps, x.dt, measures)
+    return measures
 
 
 @kernel
@@ -132,6 +145,19 @@ def _rotated_crossings(
             below[angle] += (min(shares[index] * energy[angle], after) - before) / (after - before)
 
 
+@kernel
+def _read_crossings(energy: Series, steps: Series, dt: float, measures: OutRows) -> None:
+    """Fill in Arias intensity and the durations, by (measure, angle)."""
+    least = 0.0
+    for angle in range(ANGLES):
+        least = max(least, _LEAST_ENERGY * energy[angle])
+        measures[0, angle] = _ARIAS * energy[angle] * dt
+    for row in range(len(_STARTS)):
+        for angle in range(ANGLES):
+            between = steps[_ENDS[row] * ANGLES + angle] - steps[_STARTS[row] * ANGLES + angle]
+            measures[1 + row, angle] = between * dt if energy[angle] > least else np.nan
+
+
 def _interval_names(family: str) -> list[str]:
     return [f"{family}{start}{end}" for start, end in _INTERVALS]
 
@@ -142,14 +168,14 @@ def _time_names(settings: MeasureSettings) -> list[str]:
 
 
 def _stored_times(motion: Motion, settings: MeasureSettings) -> Floats:
-    both = motion.energy, motion.velocity_energy
-    return np.concatenate([_times(energy, motion.dt, _STORED_SHARES) for energy in both])
+    times = np.empty(2 * len(_STORED_SHARES))
+    _fill_times(motion.energy, motion.dt, times)
+    _fill_times(motion.velocity_energy, motion.dt, times[len(_STORED_SHARES) :])
+    return times
 
 
 ARIAS = Method(lambda settings: ["IA", *_interval_names("RSD")], _arias, _rotated_arias)
 VELOCITY_DURATIONS = Method(
-    lambda settings: _interval_names("RSDV"),
-    lambda motion, settings: _durations(motion.velocity_energy, motion.dt),
-    components=UNROTATED,
+    lambda settings: _interval_names("RSDV"), _velocity_durations, components=UNROTATED
 )
 HUSID_TIMES = Method(_time_names, _stored_times, components=RECORDED)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from husid.array_types import Floats
-from husid.compiled import Out, Series, kernel
-from husid.measures.rotation import ANGLES
+from husid.compiled import Out, OutRows, Series, kernel
+from husid.measures.percentiles import percentiles
 from husid.names import COMPONENTS
 from husid.records import Span
 from husid.settings.measures import MeasureSettings
@@ -38,7 +38,7 @@ class Motion:
     def _from_rest(self) -> Floats:
         """Velocity, displacement and both energies. Side by side, the sums take one's time."""
         series = np.empty((4, len(self.acceleration)))
-        _integrate_motion(self.acceleration, self.dt * CM_PER_G, self.dt, series.reshape(-1))
+        _integrate_motion(self.acceleration, self.dt * CM_PER_G, self.dt, series)
         return series
 
     @cached_property
@@ -125,7 +125,7 @@ def by_component(
         x = motions["h1"].cut(span.first_h1, span.npts)
         y = motions["h2"].cut(span.first_h2, span.npts)
         turned = method.rotated(x, y, settings)
-        values["rotd00"], values["rotd50"], values["rotd100"] = _percentiles(turned)
+        values["rotd00"], values["rotd50"], values["rotd100"] = percentiles(turned)
         for name, cut, angle in (("h1", x, 0), ("h2", y, 90)):
             if method.costly and cut is motions[name] and cut.dt == x.dt:
                 values[name] = turned[:, angle]
@@ -134,27 +134,10 @@ def by_component(
     if method.single:
         for name in motions.keys() - values.keys():
             values[name] = method.single(motions[name], settings)
-    if "h1" in values and "h2" in values:
+    if "h1" in values and "h2" in values and "geomean" in method.components:
         values["geomean"] = np.sqrt(values["h1"] * values["h2"])
         values["larger"] = np.fmax(values["h1"], values["h2"])
     return values
-
-
-def _percentiles(turned: Floats) -> Floats:
-    """The least, median and greatest of each row's numbers. Far faster than `nanpercentile`."""
-    percentiles = np.empty((3, len(turned)))
-    _read_percentiles(np.sort(turned).reshape(-1), *percentiles)
-    return percentiles
-
-
-@kernel
-def _read_percentiles(ordered: Series, least: Out, median: Out, greatest: Out) -> None:
-    for row in range(len(least)):
-        first, last = row * ANGLES, (row + 1) * ANGLES - 1
-        while last > first and np.isnan(ordered[last]):  # NaN sorts last
-            last -= 1
-        least[row], greatest[row] = ordered[first], ordered[last]
-        median[row] = (ordered[(first + last) // 2] + ordered[(first + last + 1) // 2]) / 2
 
 
 def integral(series: Floats, dt: float) -> Floats:
@@ -178,20 +161,21 @@ def _integrate(series: Series, dt: float, running: Out) -> None:
 
 
 @kernel
-def _integrate_motion(acceleration: Series, scaled_dt: float, dt: float, out: Out) -> None:
-    """What four calls of `integral` would give, end to end."""
-    size = len(acceleration)
-    a, v = acceleration[0] if size else 0.0, 0.0
+def _integrate_motion(acceleration: Series, scaled_dt: float, dt: float, out: OutRows) -> None:
+    """What four calls of `integral` would give, a row each."""
+    if not len(acceleration):
+        return
+    a, v, aa, vv = acceleration[0], 0.0, acceleration[0] ** 2, 0.0
     sum_a = sum_v = sum_aa = sum_vv = 0.0
-    for n in range(size):
-        if n:
-            next_a = acceleration[n]
-            sum_a += a + next_a
-            next_v = sum_a * (scaled_dt / 2)
-            sum_v += v + next_v
-            sum_aa += a * a + next_a * next_a
-            sum_vv += v * v + next_v * next_v
-            a, v = next_a, next_v
-        out[np.uint64(n)], out[np.uint64(size + n)] = v, sum_v * (dt / 2)
-        out[np.uint64(2 * size + n)] = sum_aa * (dt / 2)
-        out[np.uint64(3 * size + n)] = sum_vv * (dt / 2)
+    out[0, 0] = out[1, 0] = out[2, 0] = out[3, 0] = 0.0
+    for step in range(len(acceleration) - 1):
+        n = np.uint64(step + 1)
+        next_a = acceleration[n]
+        sum_a += a + next_a
+        next_v = sum_a * (scaled_dt / 2)
+        sum_v += v + next_v
+        sum_aa += aa + next_a * next_a
+        sum_vv += vv + next_v * next_v
+        a, v, aa, vv = next_a, next_v, next_a * next_a, next_v * next_v
+        out[0, n], out[1, n] = v, sum_v * (dt / 2)
+        out[2, n], out[3, n] = sum_aa * (dt / 2), sum_vv * (dt / 2)

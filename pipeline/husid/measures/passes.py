@@ -5,7 +5,7 @@ In NumPy each would be several calls, which on a whole database cost as much as 
 
 import numpy as np
 
-from husid.compiled import Out, OutIndices, Series, kernel
+from husid.compiled import Out, OutIndices, Series, inline, kernel
 from husid.measures.lanes import LANES, bits_above, lane_of, larger, load, lowest_bit, spread
 
 
@@ -22,6 +22,25 @@ def extremes(samples: Series) -> tuple[float, float]:
     for at in range(whole, len(samples)):
         least, greatest = min(least, samples[at]), max(greatest, samples[at])
     return least, greatest
+
+
+@kernel
+def peak_of(samples: Series) -> float:
+    """The greatest size of some finite samples."""
+    return greatest_size(samples)
+
+
+@inline
+def greatest_size(samples: Series) -> float:
+    """The same, for kernels."""
+    whole, peaks, peak = len(samples) // LANES * LANES, spread(0.0), 0.0
+    for at in range(0, whole, LANES):
+        peaks = larger(abs(load(samples, at)), peaks)
+    for lane in range(LANES):
+        peak = max(peak, lane_of(peaks, lane))
+    for at in range(whole, len(samples)):
+        peak = max(peak, abs(samples[at]))
+    return peak
 
 
 @kernel
@@ -53,16 +72,16 @@ def count_shares(samples: Series, extreme: float, shares: Series, counts: OutInd
     sign = 1.0 if extreme > 0 else -1.0
     floor = shares[0] * abs(extreme)
     for first in range(0, len(samples), LANES):
-        last = min(first + LANES, len(samples))
-        if last - first == LANES and not bits_above(
-            spread(sign) * load(samples, first), spread(floor)
-        ):
-            continue
-        for at in range(first, last):
-            if sign * samples[at] > floor:
+        beyond = (1 << min(len(samples) - first, LANES)) - 1
+        if first + LANES <= len(samples):
+            beyond = bits_above(spread(sign) * load(samples, first), spread(floor))
+        while beyond:
+            sample, beyond = samples[first + lowest_bit(beyond)], beyond & beyond - 1
+            if sign * sample > floor:
                 counts[0] += 1
+                share = sample / extreme
                 for index in range(1, len(shares)):
-                    counts[index] += samples[at] / extreme >= shares[index]
+                    counts[index] += share >= shares[index]
 
 
 @kernel
@@ -79,3 +98,58 @@ def largest_jump(samples: Series, first: int, stop: int) -> tuple[int, float]:
             place, jump = at, abs(samples[at + 1] - samples[at])
         at += 1
     return place, jump
+
+
+@kernel
+def count_smaller_jumps(samples: Series, factor: float, jump: float) -> int:
+    """How many of the steps between samples `jump` exceeds by more than a factor."""
+    count = 0
+    for at in range(len(samples) - 1):
+        count += jump > factor * abs(samples[np.uint64(at + 1)] - samples[np.uint64(at)])
+    return count
+
+
+@kernel
+def span_above(values: Series, level: float) -> tuple[int, int]:
+    """The shortest range that holds every value above a level; (0, 0) if there is none."""
+    first, stop = 0, len(values)
+    while stop and not values[stop - 1] > level:
+        stop -= 1
+    while first < stop and not values[first] > level:
+        first += 1
+    return first, stop
+
+
+@kernel
+def sum_reaches(values: Series, low: float, high: float) -> tuple[float, int, int]:
+    """The sum of values that are not negative, and the places where it reaches two shares."""
+    total = 0.0
+    for at in range(len(values)):
+        total += values[at]
+    running, first, last = 0.0, 0, 0
+    for at in range(len(values)):
+        running += values[at]
+        first += running < low * total
+        last += running < high * total
+    return total, first, last
+
+
+@kernel
+def last_lull(level: Series, fast: Series, deep: Series, burst: float, loud: float) -> int:
+    """The last block near the least of `fast` before a burst, or 0 if there is no burst.
+
+    That is a rise of `fast` to over `loud`, and to over `burst` times its least so far, once
+    `level` has fallen to the share `deep` of its first. `deep` is one share, or one a block.
+    """
+    least, lowest = np.inf, np.inf
+    for at in range(len(fast)):
+        least, lowest = min(least, fast[at]), min(lowest, level[at])
+        if (
+            fast[at] > max(burst * least, loud)
+            and lowest <= deep[min(at, len(deep) - 1)] * level[0]
+        ):
+            lull = at
+            while lull and fast[lull] > 2 * least:
+                lull -= 1
+            return lull
+    return 0

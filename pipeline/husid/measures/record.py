@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from math import isfinite
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,11 +53,18 @@ def measure_record(
     motions = {}
     for name, trace in layout.traces.items():
         acceleration = np.ascontiguousarray(samples[name], dtype=np.float64)
-        if not (len(acceleration) and np.isfinite(acceleration).all() and 0 < trace.dt < np.inf):
+        motion = Motion(acceleration, float(trace.dt), trace.provided)
+        # A later sample that is not finite shows in the energy, which is needed anyway.
+        if not (
+            len(acceleration)
+            and 0 < trace.dt < np.inf
+            and isfinite(acceleration[0])
+            and isfinite(motion.energy[-1])
+        ):
             raise InputError(
                 f"{layout.record_id}: {name} needs finite samples and a positive time step"
             )
-        motions[name] = Motion(acceleration, float(trace.dt), trace.provided)
+        motions[name] = motion
 
     columns, places = _plan(settings)
     row = np.full(len(columns), np.nan)

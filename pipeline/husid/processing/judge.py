@@ -8,6 +8,7 @@ from typing import Any
 from husid.array_types import Floats
 from husid.columns import FLAGS
 from husid.measures.motion import Motion
+from husid.measures.passes import sum_reaches
 from husid.processing.checks import (
     clipped,
     cut_short,
@@ -49,7 +50,8 @@ def judge_whole(
         samples = samples[pad : pad + len(recorded)]
     centred = samples - samples.sum() / len(samples)
     envelope = envelope_of(centred, dt)
-    if not envelope.power.any():
+    energy, last_strong, _ = sum_reaches(envelope.power, 0.75, 0.75)
+    if not energy:
         return summary([Finding("dead_channel", True, "its samples never change")], 0.0, None)
     judged = centred if recorded is None else recorded - recorded.mean()
     if vertical:
@@ -58,11 +60,10 @@ def judge_whole(
         ratio = noisy.ratio_to_floor(envelope)
         subject = Subject(judged, dt, envelope, find_windows(envelope), ratio)
     findings = findings_of(subject, vertical=vertical)
-    energy = envelope.power.cumsum()
     if recorded is None and not vertical:
-        ends = round((energy.searchsorted(0.75 * energy[-1]) + 1) * envelope.step / dt)
+        ends = round((last_strong + 1) * envelope.step / dt)
         findings += filter(None, [drift.check(motion, ends)])
-    return summary(findings, math.sqrt(energy[-1] * envelope.step), subject.signal_to_noise)
+    return summary(findings, math.sqrt(energy * envelope.step), subject.signal_to_noise)
 
 
 def summary(findings: Sequence[Finding], strength: float, ratio: float | None) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from husid.array_types import Codes, Floats, Mask
-from husid.measures.passes import block_moments, trailing_means
+from husid.measures.passes import block_moments, last_lull, span_above, trailing_means
 
 STEP_S = 0.25
 SHORTEST_NOISE_S, SURE_NOISE_S = 2.0, 8.0
@@ -24,7 +24,7 @@ _LONGEST_NOISE_S = 120.0
 _ABOVE_NOISE = 3.0
 _BURST = 9.0
 """Rise above the level before it that makes a new burst of shaking."""
-_LULL = 0.01
+_LULL = np.array([0.01])
 """Share of the peak that shaking must fall to before a burst counts as another earthquake's."""
 _LULL_BY_AGE = ((0.3, 0.7, 1.0, 1.5), (0.001, 0.015, 0.03, 0.08))
 """The same where the magnitude is known, by the share that has passed of `Earthquake.lasts`."""
@@ -154,9 +154,9 @@ def _around(
     """The windows of the burst that holds `peak`. Its P wave is `due` no earlier than a block."""
     before = fast[: peak + 1]
     # The first blocks are means of too few to be trusted as the lowest.
-    lowest = np.partition(before, len(before) // 20)[len(before) // 20]
-    quiet = before[before <= _BURST * lowest]
-    loud = _ABOVE_NOISE * float(np.partition(quiet, len(quiet) // 2)[len(quiet) // 2])
+    ordered = np.sort(before)
+    quiet = ordered.searchsorted(_BURST * ordered[len(before) // 20], "right")
+    loud = _ABOVE_NOISE * float(ordered[quiet // 2])
     loud = max(loud, 1e-7 * fast[peak])
     start = peak
     if due is not None and (early := where(before[due:] > _ABOVE_NOISE * loud)).size:
@@ -169,7 +169,8 @@ def _around(
     if doubtful and (noise == onset or loud > _FAINT * _ABOVE_NOISE * fast[peak]):
         noise = onset = 0
 
-    earlier = _lull(envelope.level[onset : peak + 1][::-1], fast[onset : peak + 1][::-1], _LULL, 0)
+    rise = envelope.level[onset : peak + 1], fast[onset : peak + 1]
+    earlier = last_lull(rise[0][::-1].copy(), rise[1][::-1].copy(), _LULL, _BURST, 0.0)
     # A P wave is a burst too, but a far weaker one than its S wave.
     if earlier and envelope.level[onset : peak - earlier].max() > 0.1 * envelope.level[peak]:
         known = due is not None and due <= onset + envelope.blocks(_SMOOTHING_S)
@@ -181,30 +182,20 @@ def _around(
     end = len(fast)
     if onset - noise:
         floor = median(envelope.power[noise:onset][: envelope.blocks(30)].tolist())
-        faded = where(envelope.smooth(envelope.power, 5)[peak:] <= 1.5 * floor)
-        faded = faded[faded >= envelope.blocks(5)]
-        end = peak + int(faded[0]) if faded.size else end
-    deep: Any = _LULL
+        wait = envelope.blocks(5)
+        faded = where(envelope.smooth(envelope.power[peak:], 5)[wait:] <= 1.5 * floor)
+        end = peak + wait + int(faded[0]) if faded.size else end
+    deep = _LULL
     if lasts := earthquake.lasts:
         deep = np.interp((np.arange(peak, end) - onset) * envelope.step / lasts, *_LULL_BY_AGE)
-    later = _lull(envelope.level[peak:end], fast[peak:end], deep, loud)
+    later = last_lull(envelope.level[peak:end], fast[peak:end], deep, _BURST, loud)
     return Windows(noise, onset, peak, peak + later if later else end, due is not None)
 
 
 def _noise_start(envelope: Envelope, fast: Floats, onset: int, loud: float) -> int:
     """The start of the quiet before the onset, after any glitch or earlier earthquake."""
     noise = max(0, onset - envelope.blocks(_LONGEST_NOISE_S))
-    bursts = where(fast[noise:onset] > _ABOVE_NOISE * loud)
-    if bursts.size and onset - noise - bursts[-1] > envelope.blocks(10):
-        noise += int(bursts[-1]) + 1
+    _, after = span_above(fast[noise:onset], _ABOVE_NOISE * loud)
+    if after and onset - noise - after >= envelope.blocks(10):
+        noise += after
     return noise if onset - noise >= envelope.blocks(SHORTEST_NOISE_S) else onset
-
-
-def _lull(level: Floats, fast: Floats, deep: Any, loud: float) -> int:
-    """The last quiet block before a new burst, counted from the peak; 0 if there is none."""
-    least = np.minimum.accumulate(fast)
-    fallen = np.minimum.accumulate(level) <= deep * level[0]
-    rises = where(fallen & (fast > _BURST * least) & (fast > loud))
-    if not rises.size:
-        return 0
-    return int(where(fast[: rises[0]] <= 2 * least[rises[0]])[-1])

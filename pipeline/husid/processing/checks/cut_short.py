@@ -2,8 +2,8 @@
 
 import math
 
+from husid.measures.passes import span_above
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.windows import where
 
 _FLAGGED, _SURE, _UNFIT, _UNFIT_IF_TAPERED = 0.35, 0.4, 0.7, 0.85
 """Amplitude at the end over that of the strong shaking."""
@@ -15,7 +15,7 @@ _LAST_S, _LAST_SHARE = 5.0, 0.1
 def check(subject: Subject) -> Finding | None:
     """The last seconds against the strong shaking. Zeros that pad the record do not count."""
     envelope, windows = subject.envelope, subject.windows
-    stop = int(where(envelope.power > 1e-10 * subject.strong)[-1]) + 1
+    _, stop = span_above(envelope.power, 1e-10 * subject.strong)
     if windows.end < stop:
         return None
     last = min(envelope.blocks(_LAST_S), math.ceil(_LAST_SHARE * (stop - windows.onset)))

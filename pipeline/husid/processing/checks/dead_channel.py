@@ -15,7 +15,7 @@ def check(subject: Subject) -> Finding | None:
     """A second without any motion between stretches of shaking, as a filled gap leaves."""
     size = max(10, round(0.5 / subject.dt))
     blocks = subject.samples[: len(subject.samples) // size * size].reshape(-1, size)
-    if len(blocks) < 4 or not (blocks[:, 0] == blocks[:, -1]).any():
+    if len(blocks) < 4 or not np.count_nonzero(blocks[:, 0] == blocks[:, -1]):
         return None
     power = blocks.var(axis=1)
     silent = power <= _SILENT * power.max()

@@ -3,7 +3,7 @@
 import math
 
 from husid.measures.motion import CM_PER_G, Motion
-from husid.measures.passes import extremes
+from husid.measures.passes import peak_of
 from husid.processing.checks.finding import Finding
 
 _GROWTH = 2.0
@@ -21,8 +21,8 @@ def check(motion: Motion, shaking_ends: int) -> Finding | None:
     last = float(abs(displacement[-1]))
     tail = velocity[-max(1, len(velocity) // 5) :]
     lasting = abs(tail.sum()) / len(tail)
-    moving = bool(lasting > _LASTING * max(map(abs, extremes(velocity))))
-    if not moving and last <= _GROWTH * max(map(abs, extremes(displacement[: shaking_ends + 1]))):
+    moving = bool(lasting > _LASTING * peak_of(velocity))
+    if not moving and last <= _GROWTH * peak_of(displacement[: shaking_ends + 1]):
         return None
     chance = math.sqrt(motion.acceleration @ motion.acceleration) * motion.dt * CM_PER_G
     what = "PGV and PGD are" if moving else "PGD is"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from husid.array_types import Floats
-from husid.measures.passes import extremes
+from husid.measures.passes import extremes, sum_reaches
 from husid.processing.windows import Envelope, Windows
 
 
@@ -50,6 +50,6 @@ class Subject:
     @cached_property
     def strong(self) -> float:
         """The mean power between 5 and 95 % of the signal's energy."""
-        energy = self.envelope.power[self.windows.onset : self.windows.end].cumsum()
-        first, last = energy.searchsorted([0.05 * energy[-1], 0.95 * energy[-1]])
-        return float(0.9 * energy[-1] / (last - first + 1))
+        power = self.envelope.power[self.windows.onset : self.windows.end]
+        energy, first, last = sum_reaches(power, 0.05, 0.95)
+        return 0.9 * energy / (last - first + 1)

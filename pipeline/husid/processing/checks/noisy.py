@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from husid.measures.passes import peak_of, span_above
 from husid.processing.checks.finding import Finding, Subject
-from husid.processing.windows import Envelope, where
+from husid.processing.windows import Envelope
 
 _FLAGGED, _UNFIT = 5.0, 3.0
 """At a ratio of 4.5, noise holds the twentieth of the energy that D5-95 leaves out at each end."""
@@ -38,9 +39,9 @@ def ratio_to_floor(envelope: Envelope) -> float | None:
 
     A coda keeps falling, so a record that ends in one has no floor and no ratio.
     """
-    alive = where(envelope.power > 1e-10 * envelope.power.max())
+    alive = slice(*span_above(envelope.power, 1e-10 * peak_of(envelope.power)))
     width = envelope.blocks(2)
-    power, fast = (each[alive[0] : alive[-1] + 1] for each in (envelope.power, envelope.fast))
+    power, fast = envelope.power[alive], envelope.fast[alive]
     steady = max(envelope.blocks(_STEADY_S), round(_STEADY_SHARE * len(power)))
     if len(power) < 2 * steady + width:
         return None

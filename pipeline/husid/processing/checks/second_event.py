@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from husid.measures.passes import extremes
 from husid.processing.checks.finding import Finding, Subject
 
 _FLAGGED, _UNFIT = 0.03, 0.1
@@ -14,16 +15,19 @@ def check(subject: Subject) -> Finding | None:
     """Bursts outside the signal window. They harm only where they are measured, or rival it."""
     envelope, windows = subject.envelope, subject.windows
     level = envelope.level
-    outside = np.zeros(len(level))
-    for part, edge in (
-        (slice(windows.onset), windows.onset),
-        (slice(windows.end, None), windows.end - 1),
-    ):
-        outside[part] = np.maximum(level[part] - 4 * level[edge], 0)
-    share = float(outside.sum() / envelope.power[windows.onset : windows.end].sum())
-    at = int(outside.argmax())
-    if share < _FLAGGED or outside[at] < 0.01 * level[windows.peak]:
+    sides = (
+        (slice(windows.onset), 4 * level[windows.onset]),
+        (slice(windows.end, None), 4 * level[windows.end - 1]),
+    )
+    if all(extremes(level[part])[1] - usual < 0.01 * level[windows.peak] for part, usual in sides):
         return None
+    outside = np.zeros(len(level))
+    for part, usual in sides:
+        outside[part] = np.maximum(level[part] - usual, 0)
+    share = float(outside.sum() / envelope.power[windows.onset : windows.end].sum())
+    if share < _FLAGGED:
+        return None
+    at = int(outside.argmax())
     time = at * envelope.step
     detail = f"other shaking, strongest near {time:.0f} s, has {share:.0%} as much energy"
     if not subject.windowed:

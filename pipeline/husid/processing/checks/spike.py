@@ -3,7 +3,7 @@
 import numpy as np
 
 from husid.array_types import Floats
-from husid.measures.passes import largest_jump
+from husid.measures.passes import count_smaller_jumps, largest_jump, peak_of
 from husid.processing.checks.finding import Finding, Subject
 
 _AROUND_S, _FEWEST, _OWN = 0.5, 20, 3
@@ -29,19 +29,22 @@ def check(subject: Subject) -> Finding | None:
     for at, jump in sorted(largest, key=lambda pair: -pair[1]):
         if jump <= _MATTERS * peak:
             break
-        first = max(0, at - around)
-        near = _jumps(samples[first : at + around + 1])
-        sides = [np.sort(side) for side in _sides(near, at - first, around)]
-        gross = all(jump > _OVER_MOST * side[int(0.8 * len(side))] for side in sides)
+        sides = _sides(samples, at, around, 1)
+        gross = all(
+            count_smaller_jumps(side, _OVER_MOST, jump) > int(0.8 * (len(side) - 1))
+            for side in sides
+        )
         tip = max(abs(samples[at]), abs(samples[at + 1]))
-        lone = all(jump > _OVER_JUMPS * side[-1] for side in sides) or (
+        lone = all(
+            count_smaller_jumps(side, _OVER_JUMPS, jump) == len(side) - 1 for side in sides
+        ) or (
             jump > 0.6 * tip
-            and all(tip > _OVER_SAMPLES * abs(side).max() for side in _sides(samples, at, around))
+            and all(tip > _OVER_SAMPLES * peak_of(side) for side in _sides(samples, at, around, 0))
         )
         if not (gross or (lone and _comes_back(samples, at))):
             continue
         # A record of a few counts moves by jumps alone.
-        jumps = _jumps(samples)
+        jumps = np.abs(np.diff(samples))
         if jump > _OVER_JUMPS * jumps[jumps > 0].min():
             time = subject.first + (at + 1) * subject.dt
             unfit = max(tip, jump if gross else 0) >= _UNFIT * peak
@@ -49,13 +52,11 @@ def check(subject: Subject) -> Finding | None:
     return None
 
 
-def _jumps(samples: Floats) -> Floats:
-    return np.abs(samples[1:] - samples[:-1])
-
-
-def _sides(values: Floats, at: int, around: int) -> list[Floats]:
-    sides = values[max(0, at - around) : max(0, at - _OWN)], values[at + _OWN + 1 : at + around]
-    return [side for side in sides if len(side)]
+def _sides(samples: Floats, at: int, around: int, more: int) -> list[Floats]:
+    """What is before a jump and after it, each with `more` samples that end its last jumps."""
+    before = samples[max(0, at - around) : max(0, at - _OWN) + more]
+    after = samples[at + _OWN + 1 : at + around + more]
+    return [side for side in (before, after) if len(side) > more]
 
 
 def _comes_back(samples: Floats, at: int) -> bool:
