@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from husid.errors import InputError
+from husid.formats.waveforms.decimals import RUN
 from husid.formats.waveforms.numbers import parse_floats
 
 
@@ -120,3 +121,22 @@ def test_a_usual_number_with_any_one_byte_changed_is_read_as_at_the_end_of_a_fil
             with suppress(ValueError), np.errstate(over="ignore"):
                 plain = np.array([float(token) for token in (b" 1" + field).split()], np.float32)
                 assert b"_" in field or among == plain.tobytes(), bytes(field)
+
+
+@pytest.mark.parametrize("count", [1, 2, RUN, RUN + 1, RUN + 2, 3 * RUN])
+@pytest.mark.parametrize("odd", ["  -.0000000E+00", "   .1234567E-16", "   .1234567E+08", " 1.5"])
+def test_runs_of_peers_fields_are_read_around_any_other_number(count, odd):
+    rng = np.random.default_rng(count)
+    parts = (
+        rng.choice([" ", "-"], count),
+        rng.integers(0, 10**7, count),
+        rng.integers(-15, 8, count),
+    )
+    usual = [
+        f"  {sign}.{digits:07}E{power:+03}" for sign, digits, power in zip(*parts, strict=True)
+    ]
+    for at in (0, count // 2, count):
+        fields = [*usual[:at], odd, *usual[at:]]
+        text = "\r\n".join("".join(fields[n : n + 5]) for n in range(0, len(fields), 5))
+        expected = np.array([float(field) for field in fields], np.float32)
+        assert parse_floats(text.encode()).tobytes() == expected.tobytes()

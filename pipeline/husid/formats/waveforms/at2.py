@@ -5,6 +5,7 @@ A banner; event, date, station and component; quantity and unit; NPTS and DT; th
 
 import datetime
 import re
+from functools import lru_cache
 from typing import Any
 
 from husid.errors import InputError
@@ -51,6 +52,8 @@ _DATE = re.compile(
     r"(?:,? +(\d\d?:\d\d(?::\d\d)?)\b| +(\d{4})\b)?",
     re.IGNORECASE,
 )
+_OWNER = re.compile(r"\s*\([^()]*\)?$")
+_OFFICIAL = re.compile("PEER|PACIFIC ENG|HUSID")
 _DATED_EVENT = re.compile(r"\d\d-\d\d-\d\d$")
 
 
@@ -114,28 +117,26 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
     """The component, the recording and the metadata that the title line gives."""
     lines = [line.strip(" \t\r#%") for line in header.split("\n")]
     origin = Origin(version="provider")
+    capitals = header.upper()
     metadata: dict[str, Any] = {
-        name: (key in header.upper() and find_number(rf"\b{key}\s*=\s*([\d.]+)", header)) or None
+        name: (key in capitals and find_number(rf"\b{key}\s*=\s*([\d.]+)", header)) or None
         for name, key in (("highpass", "HP"), ("lowpass", "LP"))
     }
     if "SIMULATED BY HUSID" in lines[0].upper():
         metadata["simulated"] = True
     lines = [line for line in lines if line]
-    bannered = bool(_BANNER.match(lines[0].encode())) and len(lines) > 3
-    title = next((line for line in lines if _DATE.search(line)), lines[1] if bannered else "")
+    bannered = len(lines) > 3 and _BANNER.match(lines[0].encode())
+    title = next(filter(_date_in, lines), lines[1] if bannered else "")
     title = title.removeprefix("H1 for rotation:")
     # Old files end the line with the owner: "..., 360 (CDMG STATION 54100)" or "..., E, (CWB)".
-    place, _, label = re.sub(r"\s*\([^()]*\)?$", "", title).rpartition(",")
+    place, _, label = (_OWNER.sub("", title) if "(" in title else title).rpartition(",")
     rest, _, before = place.rpartition(",")
     if direction_of(label) == UNKNOWN != direction_of(before) and _has_station(rest):
         place, label = rest, before
-    if date := _DATE.search(place):
-        event, station = place[: date.start()], place[date.end() :]
-        metadata["event_time"] = day = _day(date)
-        origin["date"] = " ".join(filter(None, (day, date[6] or date[7])))
-    else:
-        event, _, station = place.partition(",")
-    event, station, label = (" ".join(text.split()).strip(", ") for text in (event, station, label))
+    event, station, dated = _recording(place)
+    if dated:
+        metadata["event_time"], origin["date"] = dated
+    label = _tidy(label)
     if not (event and station):
         return "", origin, metadata
 
@@ -144,13 +145,32 @@ def _describe(header: str) -> tuple[str, Origin, dict[str, Any]]:
         label = f"{azimuth % 360:g}"
     coded = SEED_CHANNEL.fullmatch(label.upper())
     # NGA-East has its own numbers. It dates its events' names, and writes "history" for "series".
-    east = _DATED_EVENT.search(event) or (coded and coded[3] and "TIME HISTORY" in header.upper())
+    east = _DATED_EVENT.search(event) or (coded and coded[3] and "TIME HISTORY" in capitals)
     origin |= Origin(peer="east" if east else "west", event=event, station=station)
-    if not re.search("PEER|PACIFIC ENG|HUSID", lines[0].upper()):
+    if not _OFFICIAL.search(lines[0].upper()):
         origin["unofficial"] = True
     if coded:
         origin |= Origin(sensor=coded[1], location=coded[3] or "")
     return label, origin, metadata | {"event_name": event, "station_name": station}
+
+
+# Files share their banner, and a record's components their event and station.
+_date_in = lru_cache(maxsize=64)(_DATE.search)
+
+
+@lru_cache(maxsize=64)
+def _recording(place: str) -> tuple[str, str, tuple[str | None, str] | None]:
+    """The event and the station, and if a date parts them its day, alone and with its time."""
+    if not (date := _DATE.search(place)):
+        event, _, station = place.partition(",")
+        return _tidy(event), _tidy(station), None
+    day = _day(date)
+    dated = day, " ".join(filter(None, (day, date[6] or date[7])))
+    return _tidy(place[: date.start()]), _tidy(place[date.end() :]), dated
+
+
+def _tidy(text: str) -> str:
+    return " ".join(text.split()).strip(", ")
 
 
 def _has_station(place: str) -> bool:

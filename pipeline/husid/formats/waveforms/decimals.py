@@ -1,10 +1,10 @@
-"""The kernel that reads decimal numbers from text."""
+"""The kernels that read decimal numbers from text."""
 
 import sys
 
 import numpy as np
 
-from husid.compiled import OutSingles, Text, inline, kernel
+from husid.compiled import OutIndices, OutSingles, Text, inline, kernel
 from husid.measures.lanes import lowest_bit, word_at
 
 _SPACE, _PLUS, _MINUS, _POINT, _ZERO = b" +-.0"
@@ -13,6 +13,7 @@ _LOWER_CASE, _D, _E = b" de"
 
 _MOST_DIGITS = 18  # what a signed 64-bit integer always holds
 _EXACT_POWER = 22  # 1e22 is the last power of ten that a double holds exactly
+_POWER_BITS = _EXACT_POWER.bit_length()
 _EXACT_MANTISSA = 2**53
 _POWERS = np.array([float(f"1e{power}") for power in range(100)])
 
@@ -21,6 +22,8 @@ _IN_WORDS = sys.byteorder == "little"
 _EACH = 0x0101010101010101
 _WORD_ROOM = 24
 _PEER_WIDTH = 15
+RUN = 512
+"""The fields that `scan_peers` takes at a time."""
 _POSITIVE, _NEGATIVE = (int.from_bytes(head, "little") for head in (b"   .", b"  -."))
 
 
@@ -33,7 +36,7 @@ def _byte(text: Text, at: int) -> int:
 
 @inline
 def _is_blank(byte: int) -> bool:
-    return byte == _SPACE or _TAB <= byte <= _RETURN
+    return (byte == _SPACE) | ((byte >= _TAB) & (byte <= _RETURN))
 
 
 @inline
@@ -97,18 +100,46 @@ def _exponent(word: int) -> int:
 
 
 @inline
-def _peers(text: Text, at: int) -> float:
-    """The value of a field such as `  -.1234567E-02`, which fills PEER's files, or else NaN."""
-    head, digits = word_at(text, at) & 0xFFFFFFFF, word_at(text, at + 4)
-    rest = word_at(text, at + 12)
-    power = 7 - _exponent(rest)
-    fits = ((head == _POSITIVE) | (head == _NEGATIVE)) & (digits >> 56 == _E - _LOWER_CASE)
-    fits &= (_non_digits(digits) << 8 == 0) & _is_blank(rest >> 24 & 0xFF)
-    if not (fits and 0 <= power <= _EXACT_POWER):
-        return np.nan
-    value: float = _digits_of(digits, 7) / _POWERS[np.uint64(power)]
-    sign: int = 1 - 2 * (head == _NEGATIVE)
-    return sign * value
+def _peers(head: int, tail: int) -> float:
+    """The value of a field such as `  -.1234567E-02` and the blank after it, or else NaN."""
+    lead, digits, rest = head & 0xFFFFFFFF, (head >> 32 & 0xFFFFFFFF) | tail << 32, tail >> 32
+    power, after = 7 - _exponent(rest), rest >> 24 & 0xFF
+    fits = ((lead == _POSITIVE) | (lead == _NEGATIVE)) & (digits >> 56 == _E - _LOWER_CASE)
+    fits &= (_non_digits(digits) << 8 == 0) & _is_blank(after)
+    fits &= (power >= 0) & (power <= _EXACT_POWER)
+    scale = 1.0  # Exact, and without a table, which AVX2 is slow to read.
+    for bit in range(_POWER_BITS):
+        scale *= _POWERS[1 << bit] if power >> bit & 1 else 1.0
+    # Only from 32 bits can AVX2 convert a vector of integers.
+    value: float = float(np.int32(_digits_of(digits, 7))) / scale
+    return (-value if lead == _NEGATIVE else value) if fits else np.nan
+
+
+@kernel
+def scan_peers(text: Text, at: int, out: OutSingles, words: OutIndices) -> tuple[int, int]:
+    """Like `scan` from a count of 0, for whole runs of the fields that fill PEER's files.
+
+    A run is first copied to `words`, two a field, so that the compiler vectorises its parsing.
+    """
+    count = 0
+    while _IN_WORDS:
+        end, found = at, 0
+        while found < RUN and end + _WORD_ROOM <= len(text):
+            if _TAB <= text[np.uint64(end)] <= _RETURN:
+                end += 1
+                continue
+            words[np.uint64(found)] = word_at(text, end)
+            words[np.uint64(RUN + found)] = word_at(text, end + 8)
+            end, found = end + _PEER_WIDTH, found + 1
+        run, others = out[count:], 0
+        for field in range(found):
+            value = _peers(words[field], words[RUN + field])
+            run[field] = value
+            others += value != value
+        if others or not found:
+            break
+        at, count = end, count + found
+    return at, count
 
 
 @inline
@@ -157,9 +188,7 @@ def scan(text: Text, at: int, out: OutSingles, count: int) -> tuple[int, int]:
             if _TAB <= text[np.uint64(at)] <= _RETURN:
                 at += 1
                 continue
-            end, value = at + _PEER_WIDTH, _peers(text, at)
-            if value != value:
-                end, value = _usual(text, at)
+            end, value = _usual(text, at)
             if value != value:
                 break
             out[np.uint64(count)] = value

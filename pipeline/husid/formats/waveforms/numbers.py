@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from husid.errors import InputError
 from husid.formats.limits import check_samples
-from husid.formats.waveforms.decimals import scan
+from husid.formats.waveforms.decimals import RUN, scan, scan_peers
 
 # What the kernel leaves: long mantissas, extreme exponents, nan and inf. Fortran drops the E from
 # an exponent of three digits, as in .1234567-100.
@@ -34,7 +34,8 @@ def parse_floats(data: bytes, start: int = 0, stop: int | None = None) -> NDArra
     at, stop, _ = slice(start, stop).indices(len(data))
     text = np.frombuffer(data, np.uint8, stop)
     values = np.empty(max(stop - at, 0) // 2 + 1, np.float32)
-    at, count = scan(text, at, values, 0)
+    at, count = scan_peers(text, at, values, np.empty(2 * RUN, np.int64))
+    at, count = scan(text, at, values, count)
     while at < stop:
         number = _NUMBER.match(data, at, stop)
         if not number:
@@ -67,7 +68,7 @@ def counted_values(data: bytes, start: int, stop: int, count: int) -> NDArray[np
     check_last_number(data, start, stop)
     values = parse_floats(data, start, stop)
     surplus = values[count:]
-    if surplus.size < _LONGEST_LINE and not surplus.any():
+    if 0 < surplus.size < _LONGEST_LINE and not surplus.any():
         values = values[:count]
     check_count(values.size, count)
     return values

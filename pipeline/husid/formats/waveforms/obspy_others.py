@@ -7,6 +7,7 @@ and formats such as CSS and Q, which make it open other files. Its reader of DMX
 import re
 import tempfile
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ class Other(NamedTuple):
 
     def recognise(self, data: bytes) -> bool:
         """Whether a file is in this format. ObsPy is imported only if it opens like one."""
-        if not re.match(self.opening, data[:_HEAD_BYTES], re.DOTALL):
+        if not _pattern(self.opening).match(data, 0, _HEAD_BYTES):
             return False
         return not self.confirm or _confirmed(self.name, data)
 
@@ -82,6 +83,12 @@ TEXT = (
 )
 UNMARKED = tuple(Other(name, rb"[^\0]*\0") for name in ("GCF", "SEGY", "SU"))
 """With no mark of their own, these are tried last, on binary files that are nothing else."""
+
+
+@cache
+def _pattern(opening: bytes) -> re.Pattern[bytes]:
+    """Every file meets these, and `re` takes longer to look one up than to match it."""
+    return re.compile(opening, re.DOTALL)
 
 
 def _confirmed(name: str, data: bytes) -> bool:
