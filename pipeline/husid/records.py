@@ -1,6 +1,7 @@
 """Traces, and the records that they are grouped into."""
 
 import hashlib
+import struct
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ Samples = NDArray[np.float32]
 
 def digest_of(samples: Samples, dt: float) -> str:
     """The identity of a trace's content. Stored releases depend on this exact definition."""
-    hashed = hashlib.sha256(np.array(dt, dtype="<f8").tobytes())
+    hashed = hashlib.sha256(struct.pack("<d", dt))
     hashed.update(np.ascontiguousarray(samples, dtype="<f4").data)
     return hashed.hexdigest()[:32]
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 from husid.records import Trace, digest_of
 from husid.store.output import Output
@@ -23,6 +24,17 @@ def test_plain_xarray_reads_a_segment_as_a_ragged_array(tmp_path, stored):
     rows = np.split(dataset["acceleration"].values, np.cumsum(dataset["row_size"].values)[:-1])
     for row, (_, samples) in zip(rows, traces, strict=True):
         np.testing.assert_array_equal(row, samples, strict=True)
+
+
+def test_the_chunks_are_those_that_zarr_writes(tmp_path, stored):
+    folder = tmp_path / f"waveforms/{stored[1]}.zarr/acceleration"
+    written = {path: path.read_bytes() for path in (folder / "c").iterdir()}
+    array = zarr.open_array(folder, mode="r+")
+    samples = array[:]
+    for path in written:
+        path.unlink()
+    array[:] = samples
+    assert {path: path.read_bytes() for path in (folder / "c").iterdir()} == written
 
 
 def test_a_lost_chunk_is_an_error_only_for_the_traces_in_it(tmp_path, stored):

@@ -5,10 +5,11 @@ import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import zarr
+from numcodecs import Blosc  # type: ignore[import-untyped]
 from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
@@ -33,7 +34,9 @@ _BAD_BYTES = (
     ArithmeticError,
 )
 # Accelerograms are noisy in their low bytes, so harder compression gains little.
-_CODEC = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+_COMPRESSOR: Final = "zstd"
+_LEVEL = 1
+_CODEC = BloscCodec(cname=_COMPRESSOR, clevel=_LEVEL, shuffle="shuffle")
 
 
 class DamagedSegmentError(HusidError):
@@ -70,13 +73,16 @@ def write_segment(
         if output.is_local:  # An object store is overwritten in place, with the same content.
             _move_aside(output, segment)
 
+    total = int(sizes.sum())
+    chunk = min(CHUNK_SAMPLES, total)
     files: dict[str, Any] = {}
     attributes = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
     group = zarr.create_group(MemoryStore(files), attributes=attributes)
     group.create_array(
         "acceleration",
-        data=np.concatenate([samples for _, samples in unique], dtype=np.float32),
-        chunks=(min(CHUNK_SAMPLES, int(sizes.sum())),),
+        shape=(total,),
+        dtype="float32",
+        chunks=(chunk,),
         compressors=_CODEC,
         fill_value=np.nan,
         dimension_names=["sample"],
@@ -91,8 +97,17 @@ def write_segment(
         group.create_array(name, data=values, dimension_names=["trace"], attributes={**described})
     consolidate(group)
     contents = {key: buffer.to_bytes() for key, buffer in files.items()}
+    for index, data in enumerate(_compressed([samples for _, samples in unique], chunk)):
+        contents[f"acceleration/c/{index}"] = data
     output.write_folder(segment_path(segment), contents, last="zarr.json")
     return segment, firsts
+
+
+def _compressed(traces: list[Samples], chunk: int) -> list[bytes]:
+    """The chunks that Zarr would write, which takes a third longer to pass them among threads."""
+    fill = np.full(-sum(map(len, traces)) % chunk, np.nan, "<f4")
+    codec = Blosc(_COMPRESSOR, _LEVEL, Blosc.SHUFFLE)
+    return list(map(codec.encode, np.concatenate([*traces, fill], dtype="<f4").reshape(-1, chunk)))
 
 
 def consolidate(group: zarr.Group) -> None:
