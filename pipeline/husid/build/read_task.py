@@ -111,11 +111,13 @@ def read_files(context: Context, files: Sequence[FileEntry]) -> list[Outcome]:
 def read_batch(context: Context, files: Sequence[FileEntry]) -> Batch:
     """The same, with what was measured on the way."""
     settings, outcomes, sources = context.settings, [], []
-    options = {settings.read.matching(file.path): file.path for file in files}
-    by_match = {entries: settings.read.for_path(path) for entries, path in options.items()}
+    matches = [settings.read.matching(file.path) for file in files]
+    paths = {entries: file.path for entries, file in zip(matches, files, strict=True)}
+    by_match = {entries: settings.read.for_path(path) for entries, path in paths.items()}
     prefetch(files[1:_FILES_AHEAD])
-    for index, file in enumerate(files, _FILES_AHEAD):
-        prefetch(files[index : index + 1])
+    for index, file in enumerate(files):
+        if index % _FILES_AHEAD == 0:
+            prefetch(files[index + _FILES_AHEAD : index + 2 * _FILES_AHEAD])
         try:
             seen, data = _load_unchanged(file)
         except InputError as error:
@@ -124,7 +126,7 @@ def read_batch(context: Context, files: Sequence[FileEntry]) -> Batch:
         except OSError as error:
             outcomes.append(Outcome(file, None, f"cannot be read: {error.strerror or error}"))
             continue
-        own = by_match[settings.read.matching(file.path)]
+        own = by_match[matches[index]]
         readings = read_bytes(data, own, settings.flatfiles, context.inventories)
         sources.append(SourceFile(scrub(file.path), sha256(data), len(data), readings))
         del data
