@@ -124,9 +124,8 @@ class TemporaryServer:
 @contextmanager
 def prefect_server() -> Iterator[Callable[[], None]]:
     """Use the server that the user has set, or start one. Yields a function that waits for it."""
-    from husid_flows.proxies import (
-        mend_proxies,
-    )  # The server's port is awaited, so it imports little.
+    # The server runs this module too, and its port is awaited, so the top imports little.
+    from husid_flows.proxies import mend_proxies
 
     silence_telemetry()
     mend_proxies()
@@ -166,7 +165,7 @@ def _serve() -> None:
     listener.bind(("127.0.0.1", 0))
     print(port := listener.getsockname()[1], flush=True)
     os.environ["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
-    if hasattr(os, "nice"):
+    with suppress(AttributeError, OSError):
         os.nice(_NICENESS)
     told: SimpleQueue[str] = SimpleQueue()
 
