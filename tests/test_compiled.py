@@ -75,7 +75,7 @@ def test_the_cache_of_a_read_only_package(installed, tmp_path):
     assert cached.stat().st_size > 1000
 
     # The kernel's own file stays as it is, so Numba alone would load the old code.
-    lanes = installed / "measures/lanes.py"
+    lanes = installed / "lanes.py"
     lanes.write_text(lanes.read_text().replace('"maxnum"', '"minnum"'))
     assert "result 0.0" in finish(run())
 

@@ -44,7 +44,7 @@ OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 
 _PACKAGE = Path(__file__).parent
 # Every file that defines a kernel or a function that one inlines.
-_SOURCES = ("compiled.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
+_SOURCES = ("compiled.py", "lanes.py", "measures/[a-z]*.py", "formats/waveforms/decimals.py")
 # The same for the analysis, which a worker that only measures can do without.
 _OF_ANALYSIS = ("analysis/kernels.py", "fitting/links.py")
 # The same for the simulators, whose kernels no build needs.

@@ -44,6 +44,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "ingest.sources": "ingest.metadata_sources",
     "measures.compiled": "compiled",
     "measures.decimals": "formats.waveforms.decimals",
+    "measures.lanes": "lanes",
     "models.fitted": "models.forms",
     "models.pinilla_ramos_2023": "models.papers.pinilla_ramos_2023.model",
     "models.pinilla_ramos_2023_derived": "models.papers.pinilla_ramos_2023.derived",

@@ -258,7 +258,7 @@ class CrossedCovariance:
     def _squared_lengths(self) -> tuple[Floats, Floats]:
         """The same from the inverse of S's root alone, which spares a third of the work."""
         from husid.fitting.links import PANEL, sum_squares
-        from husid.measures.lanes import aligned
+        from husid.lanes import aligned
 
         inverse, own = self.cells.copy(), []
         for block in self.design.blocks(inverse):

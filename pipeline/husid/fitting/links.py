@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from husid.compiled import Indices, Out, OutSingles, Series, inline, kernel
-from husid.measures.lanes import LANES, Lanes, lane_of, load_singles, spread, spread_at
+from husid.lanes import LANES, Lanes, lane_of, load_singles, spread, spread_at
 
 _Four = tuple[Lanes, Lanes, Lanes, Lanes]
 

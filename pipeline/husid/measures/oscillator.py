@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from husid.array_types import Floats
 from husid.compiled import Indices
-from husid.measures.lanes import LANES, aligned
+from husid.lanes import LANES, aligned
 
 Complexes = NDArray[np.complex128]
 

@@ -6,7 +6,7 @@ In NumPy each would be several calls, which on a whole database cost as much as 
 import numpy as np
 
 from husid.compiled import Out, OutIndices, Series, inline, kernel
-from husid.measures.lanes import LANES, bits_above, lane_of, larger, load, lowest_bit, spread
+from husid.lanes import LANES, bits_above, lane_of, larger, load, lowest_bit, spread
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.compiled import Out, Rows, Series, inline, kernel
-from husid.measures.lanes import LANES, if_above, lane_of, larger, load, spread
+from husid.lanes import LANES, if_above, lane_of, larger, load, spread
 
 
 def percentiles(turned: Floats) -> tuple[Floats, Floats, Floats]:

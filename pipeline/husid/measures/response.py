@@ -2,7 +2,7 @@
 
 from husid.array_types import Floats
 from husid.compiled import Indices, Out, Series, inline, kernel
-from husid.measures.lanes import (
+from husid.lanes import (
     LANES,
     Lanes,
     aligned,

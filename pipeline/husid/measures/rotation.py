@@ -11,7 +11,7 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.compiled import Out, OutIndices, Series, inline, kernel
-from husid.measures.lanes import (
+from husid.lanes import (
     LANES,
     Lanes,
     aligned,

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from husid.compiled import OutIndices, OutSingles, Text, inline, kernel
-from husid.measures.lanes import lowest_bit, word_at
+from husid.lanes import lowest_bit, word_at
 
 _SPACE, _PLUS, _MINUS, _POINT, _ZERO = b" +-.0"
 _TAB, _RETURN = b"\t\r"
