@@ -1,8 +1,10 @@
 """The kernels of the checks and the peaks, against plain NumPy."""
 
+import numba
 import numpy as np
 import pytest
 
+from husid.measures import rotation
 from husid.measures.passes import (
     count_shares,
     count_smaller_jumps,
@@ -83,3 +85,16 @@ def test_rotated_peaks_of_a_growing_motion_are_numpys(size, width):
     x, y = 0.6 * along - 0.8 * width * across, 0.8 * along + 0.6 * width * across
     expected = np.abs(np.outer(COS[:ANGLES], x) + np.outer(SIN[:ANGLES], y)).max(axis=1)
     np.testing.assert_allclose(rotated_peaks(x, y), expected, rtol=1e-12)
+
+
+def test_a_kernel_written_against_the_released_absorb_keeps_working():
+    @numba.njit
+    def in_two_turns(x, y, polygon, outside, peaks):
+        rotation.clear(polygon, peaks)
+        rotation.absorb(x, y, 13, polygon, outside, peaks)
+        rotation.absorb(x[13:], y[13:], len(x) - 13, polygon, outside, peaks)
+
+    (x, y), peaks = np.random.default_rng(0).normal(size=(2, 50)), np.empty(rotation.PADDED_ANGLES)
+    in_two_turns(x, y, np.empty(rotation.POLYGON_SIZE), np.empty(50, np.int64), peaks)
+    expected = np.abs(np.outer(COS, x) + np.outer(SIN, y)).max(axis=1)
+    np.testing.assert_allclose(peaks, expected, rtol=1e-12)

@@ -40,7 +40,7 @@ from husid.measures.rotation import (
     BATCH,
     PADDED_ANGLES,
     Points,
-    absorb,
+    absorb_waiting,
     clear,
     keep,
     room_for_points,
@@ -108,7 +108,7 @@ def _rotated_peak_responses(
                 _line_up(room, lane, first, wanted, len(x) - 1)
                 count = _replay(x, y, table, at + lane, points, floor, room, kept, count)
                 if count >= BATCH or not floor or first + LANES >= wanted:
-                    floor, count = absorb(kept, count, floor, peaks), 0
+                    floor, count = absorb_waiting(kept, count, floor, peaks), 0
             high = low
 
 

@@ -86,7 +86,7 @@ def _rotated_peaks(x: Series, y: Series, points: Points, peaks: Out) -> None:
         while count or at < whole:
             while count < BATCH and at < whole:
                 count, at = keep(load(x, at), load(y, at), floor, points, count), at + stride
-            floor, count = absorb(points, count, floor, peaks), 0
+            floor, count = absorb_waiting(points, count, floor, peaks), 0
 
 
 @inline
@@ -107,7 +107,7 @@ def keep(x: Lanes, y: Lanes, floor: float, points: Points, count: int) -> int:
 
 
 @inline
-def absorb(points: Points, count: int, floor: float, peaks: Out) -> float:
+def absorb_waiting(points: Points, count: int, floor: float, peaks: Out) -> float:
     """Raise `peaks` to cover the points that wait, widen the polygon, and return the new floor.
 
     The floor is a squared radius within which no point can raise a peak.
@@ -132,6 +132,20 @@ def absorb(points: Points, count: int, floor: float, peaks: Out) -> float:
         for part in range(len(reach)):
             store(peaks, first + part * LANES, reach[part])
     return least_peak(peaks) ** 2
+
+
+@inline
+def absorb(
+    xs: Series, ys: Series, count: int, polygon: Out, outside: OutIndices, peaks: Out
+) -> None:
+    """Raise `peaks` to cover `count` more points, each tried at every angle.
+
+    It has its released arguments, which leave no room for the quicker `absorb_waiting`.
+    """
+    for point in range(count):
+        x, y = spread_at(xs, point), spread_at(ys, point)
+        for at in range(0, PADDED_ANGLES, LANES):
+            store(peaks, at, larger(_along(at, x, y), load(peaks, at)))
 
 
 @inline
