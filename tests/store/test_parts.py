@@ -15,7 +15,10 @@ from husid.store.splice import Splice
 from husid.store.workspace import Workspace
 
 
-def test_spliced_files_are_what_arrow_writes_whole(tmp_path):
+@pytest.mark.parametrize("system_copies", [True, False])
+def test_spliced_files_are_what_arrow_writes_whole(tmp_path, monkeypatch, system_copies):
+    if not system_copies:
+        monkeypatch.delattr("os.copy_file_range", raising=False)
     rng = np.random.default_rng(0)
     columns = {f"x{n}": rng.normal(size=9000) for n in range(20)}
     columns |= {"name": [f"é{n // 100}" if n % 7 else None for n in range(9000)]}
