@@ -249,8 +249,9 @@ def repair(raw: Floats, floor: float) -> Floats:
     for _ in range(_MOST_STEPS):
         near = (known * target + definite - debt) / (known + 1)
         np.fill_diagonal(near, 1)
-        previous = definite
-        definite, above = _raise_eigenvalues(near + debt, floor, above)
+        values, vectors = _eigen_above(near + debt, floor, above)
+        previous, above = definite, len(values)
+        definite = (vectors * (values - floor)) @ vectors.T + floor * np.eye(len(near))
         debt += near - definite
         if max(np.abs(near - definite).max(), np.abs(definite - previous).max()) < _TOLERANCE:
             break
@@ -263,13 +264,11 @@ def repair(raw: Floats, floor: float) -> Floats:
     return repaired
 
 
-def _raise_eigenvalues(matrix: Floats, floor: float, expected: int) -> tuple[Floats, int]:
-    """The matrix, and the number of its eigenvalues above the floor. Only those need be found."""
-    failed = True
+def _eigen_above(matrix: Floats, floor: float, expected: int) -> tuple[Floats, Floats]:
+    """The eigenvalues above the floor and their vectors. A few are quicker to find alone."""
     if expected <= _FEW_EIGENVALUES * len(matrix):
         values, vectors, count, _, failed = lapack.dsyevr(matrix, range="V", vl=floor, vu=1e9)
-        values, vectors = values[:count], vectors[:, :count]
-    if failed:
-        values, vectors = np.linalg.eigh(matrix)
-        values, vectors = values[values > floor], vectors[:, values > floor]
-    return (vectors * (values - floor)) @ vectors.T + floor * np.eye(len(matrix)), len(values)
+        if not failed:
+            return values[:count], vectors[:, :count]
+    values, vectors = np.linalg.eigh(matrix)
+    return values[values > floor], vectors[:, values > floor]

@@ -204,7 +204,7 @@ class CrossedCovariance:
     def _divide(self, right: Floats, refinements: int) -> Floats:
         """inv(S) times some columns."""
         design, left = self.design, right
-        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not (self.single or refinements):
+        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not refinements:
             return np.asarray(self._potrs(self.roots[0], right, lower=True)[0])
         found = np.zeros_like(right)
         for turn in range(1 + refinements):
