@@ -11,7 +11,8 @@ from husid.errors import InputError
 from husid.formats.reading import SourceFile
 from husid.ingest.account import list_inputs
 from husid.ingest.catalogue import whole_records
-from husid.ingest.files import FileEntry, hash_of_file, load_bytes, prefetch, stat_file
+from husid.ingest.files import FileEntry, hash_of_file, load_bytes, stat_file
+from husid.ingest.read_ahead import read_ahead
 from husid.ingest.reader import METHOD_VERSION, read_bytes
 from husid.settings.root import Settings
 from husid.store.cache import Cache
@@ -24,7 +25,6 @@ from husid.store.segments import write_segment
 from husid.store.workspace import Stored, Workspace
 
 _ATTEMPTS = 3
-_FILES_AHEAD = 24
 _LARGEST_HELD_BYTES = 2**26
 
 
@@ -74,10 +74,10 @@ class Batch(NamedTuple):
     measured: dict[str, list[str]]
 
 
-def _load_unchanged(file: FileEntry) -> tuple[FileEntry, bytes]:
-    """A file's bytes from a read during which it did not change."""
+def _load_unchanged(file: FileEntry, ahead: bytes | None) -> tuple[FileEntry, bytes]:
+    """A file's bytes from a read during which it did not change, which may be the one `ahead`."""
     for _ in range(_ATTEMPTS):
-        data = retrying(partial(load_bytes, file))
+        data, ahead = ahead or retrying(partial(load_bytes, file)), None
         after = retrying(partial(stat_file, file.path))
         if after.stamp == file.stamp and after.size == len(data):
             return after, data
@@ -88,14 +88,14 @@ def _load_unchanged(file: FileEntry) -> tuple[FileEntry, bytes]:
 def hash_files(files: Sequence[FileEntry]) -> list[tuple[str, str, str]]:
     """The path, stamp and hash of each file that can be read."""
     hashes = []
-    for file in files:
+    for file, ahead in zip(files, read_ahead(files), strict=True):
         try:
             if file.size > _LARGEST_HELD_BYTES:
                 seen, digest = file, retrying(partial(hash_of_file, file))
                 if stat_file(file.path) != file:
                     continue
             else:
-                seen, data = _load_unchanged(file)
+                seen, data = _load_unchanged(file, ahead)
                 digest = sha256(data)
         except (OSError, InputError):
             continue  # `read_files` meets the same error and reports it.
@@ -114,20 +114,16 @@ def read_batch(context: Context, files: Sequence[FileEntry]) -> Batch:
     matches = [settings.read.matching(file.path) for file in files]
     paths = {entries: file.path for entries, file in zip(matches, files, strict=True)}
     by_match = {entries: settings.read.for_path(path) for entries, path in paths.items()}
-    prefetch(files[1:_FILES_AHEAD])
-    for index, file in enumerate(files):
-        if index % _FILES_AHEAD == 0:
-            prefetch(files[index + _FILES_AHEAD : index + 2 * _FILES_AHEAD])
+    for file, match, ahead in zip(files, matches, read_ahead(files), strict=True):
         try:
-            seen, data = _load_unchanged(file)
+            seen, data = _load_unchanged(file, ahead)
         except InputError as error:
             outcomes.append(Outcome(file, None, str(error).removeprefix(f"{file.path}: ")))
             continue
         except OSError as error:
             outcomes.append(Outcome(file, None, f"cannot be read: {error.strerror or error}"))
             continue
-        own = by_match[matches[index]]
-        readings = read_bytes(data, own, settings.flatfiles, context.inventories)
+        readings = read_bytes(data, by_match[match], settings.flatfiles, context.inventories)
         sources.append(SourceFile(scrub(file.path), sha256(data), len(data), readings))
         del data
         outcomes.append(Outcome(seen, entry_of(context, file, sources[-1])))

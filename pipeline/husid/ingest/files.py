@@ -4,7 +4,7 @@ import hashlib
 import os
 import stat
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager
 from typing import IO, NamedTuple
 
 from husid.credentials import scrub
@@ -81,36 +81,6 @@ def hash_of_file(entry: FileEntry) -> str:
         while data := stream.read(2**20):
             hashed.update(data)
     return hashed.hexdigest()
-
-
-def prefetch(entries: Sequence[FileEntry]) -> None:
-    """Ask the system to bring a run of files from the disk while others are worked on.
-
-    Asking costs a third as much as reading from memory, so a run whose ends are there is left.
-    """
-    paths = [entry.path for entry in entries if entry.size and not is_url(entry.path)]
-    if not paths or not hasattr(os, "posix_fadvise") or all(map(_in_memory, {paths[0], paths[-1]})):
-        return
-    for path in paths:
-        with suppress(OSError), _descriptor(path) as descriptor:
-            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_WILLNEED)
-
-
-def _in_memory(path: str) -> bool:
-    """Whether the system can tell that a file's last byte is read without waiting."""
-    with suppress(OSError, AttributeError, NotImplementedError), _descriptor(path) as descriptor:
-        last = os.fstat(descriptor).st_size - 1
-        return os.preadv(descriptor, [bytearray(1)], last, os.RWF_NOWAIT) == 1
-    return False
-
-
-@contextmanager
-def _descriptor(path: str) -> Iterator[int]:
-    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
 
 
 def is_url(path: str) -> bool:
