@@ -16,11 +16,12 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from husid.errors import UsageError
 from husid.names import interval_of, unit_of
+from husid.publish.panel import Panel
 
 # Okabe & Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -113,7 +114,8 @@ def panels(
                     (total - (row + 1) * height + 0.5) / total,
                     (cell - left - 0.05) / WIDTH,
                     (height - 0.8) / total,
-                )
+                ),
+                axes_class=Panel,
             )
             for column in range(columns)
         ]
@@ -150,7 +152,7 @@ def log_axis(axes: Axes, which: Literal["x", "y"], values: ArrayLike) -> None:
     axes.set(**{f"{which}scale": "log", f"{which}lim": (10**low, 10**high)})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_minor_locator(NullLocator())
-    axis.set_ticks(ticks[(ticks >= 10**low) & (ticks <= 10**high)])
+    axis.set_major_locator(FixedLocator(ticks[(ticks >= 10**low) & (ticks <= 10**high)].tolist()))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from husid.names import split_column
 from husid.records import Record
 from husid.store.manifest import MANIFEST, parse_manifest
 from husid.store.output import Output
+from husid.store.rows import read_rows
 from husid.store.versions import FOLDER, VERSION, list_versions, read_latest, release_path
 from husid.store.waveform_table import load_record
 
@@ -84,6 +85,10 @@ class Release:
         """A table, with `columns` and `filters` as `pandas.read_parquet` takes them."""
         wanted = None if columns is None else list(columns)
         return pd.read_parquet(self._source(name), columns=wanted, filters=filters)
+
+    def rows(self, name: str, columns: Sequence[str], equal: Mapping[str, str]) -> pd.DataFrame:
+        """What `table` gives of the rows with these texts, several times as fast if they are few."""
+        return read_rows(self._source(name), columns, equal)
 
     @cached_property
     def flatfile(self) -> pd.DataFrame:

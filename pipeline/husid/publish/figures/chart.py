@@ -69,8 +69,7 @@ def _nearest(im: str, ims: list[str]) -> str:
 
 def rows_of(release: Release, table: str, chosen: pd.Series, columns: list[str]) -> pd.DataFrame:
     """The rows of a table for one model, measure and component."""
-    filters = [(key, "==", chosen[key]) for key in ("model", "im", "component")]
-    return release.table(table, columns, filters)
+    return release.rows(table, columns, {key: chosen[key] for key in ("model", "im", "component")})
 
 
 def flatfile_columns(release: Release, names: list[str]) -> pd.DataFrame:

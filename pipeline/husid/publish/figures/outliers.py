@@ -23,8 +23,7 @@ def outlier_traces(release: Release) -> Chart:
     shown: dict[str, Any] = {}
     for outlier in worst(table).head(4 * _MOST_TRACES).itertuples() if len(stored) else ():
         of_it = {"model": outlier.model, "im": outlier.im, f"{outlier.level}_id": outlier.id}
-        filters = [(name, "==", value) for name, value in of_it.items()]
-        rows = release.table("residuals", ["record_id", "total"], filters)
+        rows = release.rows("residuals", ["record_id", "total"], of_it)
         if len(rows := rows[stored.get_indexer(rows.record_id) >= 0]):
             shown.setdefault(rows.record_id[(rows.total * outlier.z).idxmax()], outlier)
         if len(shown) == _MOST_TRACES:
