@@ -1,5 +1,7 @@
 """What processes write for each other, and tables that are written in parts."""
 
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,17 +10,17 @@ import pytest
 
 from husid import open_release
 from husid.errors import HusidError
-from husid.store import parquet
+from husid.store import direct, parquet
 from husid.store.measure_columns import BLOCK_RECORDS, MeasureArray, MeasureColumns
 from husid.store.output import Output
 from husid.store.splice import Splice
 from husid.store.workspace import Workspace
 
 
-@pytest.mark.parametrize("system_copies", [True, False])
-def test_spliced_files_are_what_arrow_writes_whole(tmp_path, monkeypatch, system_copies):
-    if not system_copies:
-        monkeypatch.delattr("os.copy_file_range", raising=False)
+@pytest.mark.parametrize("room", [2**16, 2**16 + 1, 2**22])
+def test_spliced_files_are_what_arrow_writes_whole(tmp_path, monkeypatch, room):
+    # The system refuses direct writes of an odd size, as some file systems refuse all.
+    monkeypatch.setattr(direct, "_ROOM_BYTES", room)
     rng = np.random.default_rng(0)
     columns = {f"x{n}": rng.normal(size=9000) for n in range(20)}
     columns |= {"name": [f"é{n // 100}" if n % 7 else None for n in range(9000)]}
@@ -27,10 +29,11 @@ def test_spliced_files_are_what_arrow_writes_whole(tmp_path, monkeypatch, system
     pq.write_table(table, tmp_path / "whole", **options)
     for index, (first, size) in enumerate([(0, 300), (300, 6000), (6300, 2700)]):
         pq.write_table(table.slice(first, size), tmp_path / str(index), **options)
-    splice = Splice(tmp_path / "0", tmp_path / "spliced")
-    splice.add(tmp_path / "1")
-    splice.add(tmp_path / "2")
-    splice.finish()
+    splice = Splice(tmp_path / "spliced")
+    for name in "012":
+        splice.add(tmp_path / name)
+    entry, data = splice.finish(), (tmp_path / "spliced").read_bytes()
+    assert entry == {"sha256": hashlib.sha256(data).hexdigest(), "size": len(data)}
     assert {path.name for path in tmp_path.iterdir()} == {"whole", "spliced"}
     assert pq.read_table(tmp_path / "spliced").equals(table)
     whole, spliced = (pq.read_metadata(tmp_path / name).to_dict() for name in ("whole", "spliced"))

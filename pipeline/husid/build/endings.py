@@ -11,7 +11,7 @@ from typing import Any
 from husid.credentials import scrub
 from husid.errors import HusidError
 from husid.formats.reading import SourceFile
-from husid.ingest.files import FileEntry, open_file
+from husid.ingest.files import FileEntry, is_url, open_file, stat_file
 from husid.store.keys import sha256
 from husid.store.release import Release
 from husid.store.retry import retrying
@@ -38,7 +38,7 @@ def table_endings(
             endings.append(before)
             continue
         try:
-            head, tail, digest = retrying(partial(_ends, entries[file.path]))
+            head, tail, digest = retrying(partial(_ends, entries[file.path], file.sha256))
         except (OSError, HusidError):
             continue
         if head.startswith(_BINARY) or digest != file.sha256:
@@ -55,10 +55,16 @@ def table_endings(
     return endings
 
 
-def _ends(entry: FileEntry) -> tuple[bytes, bytes, str]:
-    """A file's first and last bytes, and its hash."""
+def _ends(entry: FileEntry, as_read: str) -> tuple[bytes, bytes, str]:
+    """A file's first and last bytes, and its hash, which is `as_read` if it is untouched."""
     with open_file(entry) as stream:
         head = tail = stream.read(_TAIL_BYTES)
+        if entry.size > 2 * _TAIL_BYTES and not is_url(entry.path):
+            stream.seek(entry.size - _TAIL_BYTES)
+            last = stream.read(_TAIL_BYTES)
+            if stat_file(entry.path) == entry:
+                return head, last, as_read
+            stream.seek(len(head))
         hashed = hashlib.sha256(head)
         while data := stream.read(_TAIL_BYTES):
             hashed.update(data)

@@ -37,7 +37,7 @@ from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
 from husid.store.splice import Splice
 from husid.store.tables import SPECS, check_accounts, typed, validate
-from husid.store.versions import checksums, commit, next_version
+from husid.store.versions import Checksums, checksums, commit, next_version
 from husid.store.waveform_table import waveform_rows
 from husid.store.workspace import Stored, Workspace
 
@@ -90,10 +90,10 @@ def publish(
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
         compared = mapper(call, jobs, "Comparing releases")
         next(written)
-        _join_parts((folder for folder, _ in zip(folders, written, strict=True)), staged)
+        joined = _join_parts((folder for folder, _ in zip(folders, written, strict=True)), staged)
         list(compared)
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
-            known = aside.submit(checksums, staged)
+            known = aside.submit(checksums, staged, joined)
             # Another's workers may not see the file of a user's own form.
             unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
             report = render_report(release, serial if unseen else mapper)
@@ -153,19 +153,17 @@ def _write_part(folder: Path, part: Kept) -> None:
         write_table(folder, name, (frame[list(SPECS[name].dtypes)] for _, frame in frames))
 
 
-def _join_parts(folders: Iterable[Path], staged: Path) -> None:
+def _join_parts(folders: Iterable[Path], staged: Path) -> Checksums:
     """Each part is taken in as it comes, while workers write the next."""
     tables: dict[str, Splice] = {}
     for path in (path for folder in folders for path in folder.iterdir()):
-        if path.stem in tables:
-            tables[path.stem].add(path)
-        else:
-            tables[path.stem] = Splice(path, staged / path.name)
+        if path.name not in tables:
+            tables[path.name] = Splice(staged / path.name)
+        tables[path.name].add(path)
     for name in IN_PARTS:
-        if name in tables:
-            tables[name].finish()
-        else:
+        if f"{name}.parquet" not in tables:
             write_table(staged, name, [])
+    return {name: table.finish() for name, table in tables.items()}
 
 
 def _write_diff(parent: Release, release: Release, staged: Path) -> None:

@@ -18,6 +18,8 @@ GROUP_CELLS = 2**23
 """What bounds a row group of a wide table."""
 _LARGEST_DICTIONARY = 2**15
 """With more entries, a dictionary is far slower to write than the plain values."""
+_IN_RUNS = ("mag", "ztor", "bias", "dB_e")
+"""An event's records are mostly neighbours, and Snappy packs such runs faster than a dictionary."""
 
 
 def write_table(folder: Path, name: str, frames: Iterable[pd.DataFrame]) -> None:
@@ -67,8 +69,9 @@ def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWrite
     if plain_text := [field.name for field in schema if pa.types.is_large_string(field.type)]:
         # The records are too many, and then so are their distances.
         distinct = {*plain_text, *(column.name for column in PATH_COLUMNS)}
-        repeating = [name for name in repeating if name not in distinct]
-    noise = {f.name for f in schema if pa.types.is_floating(f.type)} - {*repeating, "sigma"}
+        repeating = [name for name in repeating if name not in {*distinct, *_IN_RUNS}]
+    noise = {f.name for f in schema if pa.types.is_floating(f.type)}
+    noise -= {*repeating, *_IN_RUNS, "sigma"}
     writer = pq.ParquetWriter(
         path,
         schema,

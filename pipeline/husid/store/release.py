@@ -87,7 +87,7 @@ class Release:
         return pd.read_parquet(self._source(name), columns=wanted, filters=filters)
 
     def rows(self, name: str, columns: Sequence[str], equal: Mapping[str, str]) -> pd.DataFrame:
-        """What `table` gives of the rows with these texts, several times as fast if they are few."""
+        """What `table` gives of the rows with these texts, far sooner if they are few."""
         return read_rows(self._source(name), columns, equal)
 
     @cached_property

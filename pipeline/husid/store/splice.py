@@ -7,12 +7,12 @@ The numbers of the fields are those of the format's `parquet.thrift`.
 
 import io
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from husid.store.direct import DirectFile
+
 _MARK = b"PAR1"
-_COPY_BYTES = 2**19
 _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 
 _SCHEMA, _NUM_ROWS, _ROW_GROUPS = 2, 3, 4  # of FileMetaData
@@ -27,43 +27,34 @@ Struct = dict[int, list[Any]]
 class Splice:
     """One file that grows by others with the same schema and no page index. They are used up."""
 
-    def __init__(self, first: Path, target: Path) -> None:
-        os.replace(first, target)
+    def __init__(self, target: Path) -> None:
         self._target = target
-        with target.open("rb") as stream:
-            self._footer, self._end = _footer(stream)
+        self._file = DirectFile(target)
+        self._file.write(_MARK)
+        self._footer: Struct = {}
 
     def add(self, path: Path) -> None:
         """Append a file's rows. The whole cannot be read until it is finished."""
-        with path.open("rb") as part, self._target.open("r+b") as out:
+        with path.open("rb", buffering=0) as part:
             footer, end = _footer(part)
-            if footer[_SCHEMA] != self._footer[_SCHEMA]:
+            if self._footer and footer[_SCHEMA] != self._footer[_SCHEMA]:
                 raise ValueError(f"{path} has other columns than {self._target}")
             for group in footer[_ROW_GROUPS][1][1]:
-                _move(group, self._end - len(_MARK))
-                self._footer[_ROW_GROUPS][1][1].append(group)
-            self._footer[_NUM_ROWS][1] += footer[_NUM_ROWS][1]
-            at = len(_MARK)
-            # Linux copies within the kernel, or on some file systems shares the blocks.
-            with suppress(AttributeError, OSError):
-                files = part.fileno(), out.fileno()
-                while copied := os.copy_file_range(*files, end - at, at, self._end):
-                    at, self._end = at + copied, self._end + copied
-            part.seek(at)
-            out.seek(self._end)
-            while data := part.read(min(_COPY_BYTES, end - part.tell())):
-                self._end += out.write(data)
+                _move(group, self._file.size - len(_MARK))
+                group.pop(_ORDINAL, None)
+            if self._footer:
+                self._footer[_ROW_GROUPS][1][1].extend(footer[_ROW_GROUPS][1][1])
+                self._footer[_NUM_ROWS][1] += footer[_NUM_ROWS][1]
+            self._footer = self._footer or footer
+            part.seek(len(_MARK))
+            self._file.copy(part, end - len(_MARK))
         path.unlink()
 
-    def finish(self) -> None:
-        """Write the footer."""
-        for group in self._footer[_ROW_GROUPS][1][1]:
-            group.pop(_ORDINAL, None)
+    def finish(self) -> dict[str, Any]:
+        """Write the footer, and return the file's entry in a manifest."""
         encoded = _encode(_STRUCT, self._footer)
-        with self._target.open("r+b") as out:
-            out.seek(self._end)
-            out.write(encoded + len(encoded).to_bytes(4, "little") + _MARK)
-            out.truncate()
+        self._file.write(encoded + len(encoded).to_bytes(4, "little") + _MARK)
+        return {"sha256": self._file.finish(), "size": self._file.size}
 
 
 def _footer(stream: IO[bytes]) -> tuple[Struct, int]:
