@@ -5,7 +5,7 @@ import pytest
 
 from husid.errors import InputError, UsageError
 from husid.formats.limits import MAX_FILE_BYTES
-from husid.ingest.files import FileEntry, find_files, load_bytes, prefetch, stat_file
+from husid.ingest.files import FileEntry, find_files, load_bytes, stat_file
 from husid.settings.read import ReadSettings
 
 NAMES = ("b", "a/x", ".hidden", ".git/config", "old/.husid", "old/y", "out/z")
@@ -69,21 +69,3 @@ def test_options_by_pattern_survive_being_saved():
         paths = ("/d/x.txt", "/d/X.SAC", "/d/net-b/1/x.sac", "/d/subnet-b/x")
         options = [(each.for_path(path).unit, each.for_path(path).dt) for path in paths]
         assert options == [("g", 0.01), ("cm/s2", 0.01), ("m/s2", 0.02), ("g", 0.01)]
-
-
-@pytest.mark.skipif(not hasattr(os, "RWF_NOWAIT"), reason="only Linux tells what is in memory")
-@pytest.mark.parametrize("in_memory", [True, False])
-def test_only_files_that_may_be_on_the_disk_are_asked_for(tmp_path, monkeypatch, in_memory):
-    def read_at_once(*_):
-        if not in_memory:
-            raise BlockingIOError
-        return 1
-
-    asked = []
-    monkeypatch.setattr(os, "preadv", read_at_once)
-    monkeypatch.setattr(os, "posix_fadvise", lambda *call: asked.append(call))
-    for name in "abc":
-        (tmp_path / name).write_text(name)
-    entries = find_files([str(tmp_path)])
-    prefetch([entries[0], FileEntry(str(tmp_path / "gone"), 1, ""), *entries[1:]])
-    assert len(asked) == (0 if in_memory else 3)
