@@ -23,8 +23,9 @@ def slugs(names: pd.Series) -> pd.Series:
     >>> slugs(pd.Series(["Chi-Chi, Taiwan-04", "CHI-CHI_ Taiwan 04"])).tolist()
     ['chi-chi-taiwan-04', 'chi-chi-taiwan-04']
     """
-    plain = {name: _slug(name) for name in names.dropna().unique()}
-    return names.map(plain).astype("str").replace("", np.nan)
+    codes, distinct = pd.factorize(names)
+    plain = pd.array([_slug(name) or None for name in distinct.tolist()], "str")
+    return pd.Series(plain.take(codes, allow_fill=True), names.index, name=names.name)
 
 
 def _slug(name: str) -> str:
@@ -107,7 +108,7 @@ def link_ids(column: str, sources: Sequence[Source], records: pd.Index) -> pd.Se
         apart = (np.minimum(gaps, (gaps - 360).abs()) > pd.Series(_SPREADS[column])).any(axis=1)
         clashes = facts.index[apart].difference(ids[ids == known].unique())
         renamed = {**{id_: f"{id_}~{number}" for id_ in clashes}, **same.to_dict()}
-        linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids))
+        linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids) if renamed else ids)
         facts = facts.rename(index=renamed)
         described = described.combine_first(facts[~facts.index.duplicated()])
     return _by_names(column.replace("_id", "_name"), sources, linked)

@@ -169,7 +169,8 @@ class Cells:
 
     def flags(self, text: pd.Series, name: str) -> Floats:
         """Text as 1 and 0. A cell that is neither is reported, and null."""
-        values: Floats = text.str.lower().map(_FLAGS).to_numpy(float)
+        codes, words = pd.factorize(text.str.lower())
+        values: Floats = np.array([*(_FLAGS.get(word, np.nan) for word in words), np.nan])[codes]
         bad = np.isnan(values) & text.notna().to_numpy()
         self.grid.problems.add(at_rows(self.grid.rows[bad]), name, text[bad], "not true or false")
         return values
@@ -201,6 +202,8 @@ class Cells:
         return pd.array(typed if own else pc.if_else(pc.utf8_is_alpha(typed), typed, known), "str")
 
     def _masked(self, values: Floats) -> Floats:
+        if values.flags.writeable and not (values <= max(self._sentinels)).any():
+            return values
         return np.where(np.isin(values, self._sentinels), np.nan, values)
 
     def _quick(self, column: pa.ChunkedArray) -> Floats | None:
@@ -232,7 +235,8 @@ class Cells:
         else:
             bad = np.zeros(len(values), bool)
         bad |= np.isinf(values)
-        return np.where(bad, np.nan, self._masked(values)), bad
+        values = self._masked(values)
+        return np.where(bad, np.nan, values) if bad.any() else values, bad
 
     def _pointed(self, index: int) -> pd.Series:
         """A column's numbers with decimal points and no thousands marks."""

@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,6 +30,7 @@ Score = Callable[[Sequence[str]], int]
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEAD_BYTES = 2**17
 _BATCH_ROWS = 4096
+_PIECE_BYTES, _THREADS = 2**23, 4
 _WORDS = re.compile("[A-Za-z]{3}")
 
 
@@ -108,10 +111,23 @@ def _read_regular(data: bytes, start: int, header: Header) -> Grid | None:
     """A table whose every line is one full row, which Arrow reads many times faster."""
     if header.delimiter == " ":
         return None
+    # Nothing else can start until a large table is read, so threads each take a piece.
+    inner = range(start + _PIECE_BYTES, len(data) - _PIECE_BYTES, _PIECE_BYTES)
+    cuts = sorted({start, *(data.find(b"\n", at) + 1 or len(data) for at in inner)} - {len(data)})
+    with ThreadPoolExecutor(_THREADS) as pool:
+        read = partial(_read_lines, data, header)
+        pieces = list(pool.map(read, cuts, [*cuts[1:], len(data)]))
+    if not pieces or any(piece is None for piece in pieces):
+        return None
+    table = pa.concat_tables(pieces)
+    return Grid(list(header.cells), table.columns, header.rows + 1 + np.arange(len(table)))
+
+
+def _read_lines(data: bytes, header: Header, start: int, stop: int) -> pa.Table | None:
     names = [str(index) for index in range(len(header.cells))]
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data).slice(start)),
+            pa.BufferReader(pa.py_buffer(data).slice(start, stop - start)),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             arrow_csv.ParseOptions(delimiter=header.delimiter),
             arrow_csv.ConvertOptions(
@@ -122,9 +138,8 @@ def _read_regular(data: bytes, start: int, header: Header) -> Grid | None:
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != data.count(b"\n", start) + (not data.endswith(b"\n")):
-        return None
-    return Grid(list(header.cells), table.columns, header.rows + 1 + np.arange(len(table)))
+    lines = data.count(b"\n", start, stop) + (not data.endswith(b"\n", start, stop))
+    return table if len(table) == lines else None
 
 
 def grid_of(
