@@ -11,7 +11,7 @@ import pandas as pd
 
 from husid.analysis import diagnostics
 from husid.analysis.candidates import model_of
-from husid.analysis.ranking import rank_models, with_window
+from husid.analysis.ranking import Scores, ranking_columns, with_window
 from husid.analysis.residuals import Records, Residuals, compute_residuals, split_of
 from husid.array_types import Codes, Floats
 from husid.fitting.effects import Split
@@ -271,21 +271,23 @@ def _rank(usable: dict[Model, _Judged], task: Task, job: Job, result: Comparison
     if any(each.prediction.p_zero is None for each in usable.values()):
         common = positive
 
-    def ranked(rows: Flags) -> pd.DataFrame:
-        return rank_models(
+    def ranked(flags: Flags, *, llh_only: bool = False) -> Scores:
+        rows = np.flatnonzero(flags)
+        return ranking_columns(
             task.observed[rows],
             job.records.events[rows],
             {model.name: each.prediction.take(rows) for model, each in usable.items()},
             {model.name for model in usable if model.in_sample},
+            llh_only=llh_only,
         )
 
     window = job.settings.ranking_window
     mag, rrup, rjb = (numbers(job.records.scenarios, name) for name in ("mag", "rrup", "rjb"))
     near = common & (mag >= window.min_mag) & (mag <= window.max_mag)
     near &= np.where(np.isnan(rrup), rjb, rrup) <= window.max_distance
-    in_window = ranked(near) if (near & positive).any() else None
+    in_window = ranked(near, llh_only=True) if (near & positive).any() else None
     ranking = with_window(ranked(common), in_window, window.min_events)
     shares = {model.name: 1 - each.bound.inside[common].mean() for model, each in usable.items()}
-    ranking["share_out_of_range"] = ranking["model"].map(shares)
-    ranking["tectonic_region"] = task.tectonic_region
-    result.frames["ranking"].append(ranking.assign(im=task.im, component=task.component))
+    ranking["share_out_of_range"] = [shares[name] for name in ranking["model"]]
+    about = {"tectonic_region": task.tectonic_region, "im": task.im, "component": task.component}
+    result.frames["ranking"].append(pd.DataFrame(ranking | about))

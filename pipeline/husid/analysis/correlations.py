@@ -22,6 +22,7 @@ from husid.analysis.pearson import (
 from husid.analysis.residuals import Records, Residuals
 from husid.analysis.tables import TERMS
 from husid.array_types import Floats
+from husid.lanes import LANES, aligned
 from husid.parallel import Mapper, serial
 from husid.settings.analysis import AnalysisSettings
 
@@ -94,20 +95,23 @@ def correlate_share(
     if size < 2:
         return {}
     terms = {term: _unknown(size) for term in TERMS}
-    by_measure = np.full((size, len(records.events)), np.nan)
+    totals = aligned(len(records.events) * (width := -(-size // LANES) * LANES)).reshape(-1, width)
+    present, least = np.zeros((size, len(totals)), dtype=bool), np.empty(size)
     has_stations, own_splits = np.zeros(size, dtype=bool), []
+    waiting = np.zeros((LANES, len(totals)))  # A column alone would touch every line of the cache.
     for index, each in enumerate(references):
-        by_measure[index, each.rows] = each.total
+        known = np.isfinite(each.total)
+        present[index, each.rows] = known
+        waiting[index % LANES, each.rows] = total = np.where(known, each.total, 0)
+        if index % LANES == LANES - 1 or index == size - 1:
+            totals[:, index // LANES * LANES :][:, :LANES] = waiting.T
+            waiting.fill(0)
+        # What is left of a term that does not vary is rounding.
+        least[index] = 1e-12 * (total @ total) / np.count_nonzero(known)
         has_stations[index] = each.stations is not None
         own_splits.append((each.rows, each.own_split) if each.own_split else None)
         for term, found in terms.items():
             found.n[index, index] = _count(term, each, records)
-    present = np.isfinite(by_measure)
-    by_measure[~present] = 0
-    # What is left of a term that does not vary is rounding.
-    least = 1e-12 * np.einsum("ij,ij->i", by_measure, by_measure) / present.sum(axis=1)
-    totals = np.ascontiguousarray(by_measure.T)
-    del by_measure
     rng, fewest = np.random.default_rng(settings.seed), settings.min_pairs
     draws = [
         np.vstack([np.ones(units), draw_counts(units, settings.bootstrap, rng)])

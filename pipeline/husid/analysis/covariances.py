@@ -9,16 +9,18 @@ The expectations are found by splitting random signs in the same way (Hutchinson
 adds over its own units, so a resampling of events and of stations is a matrix product.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from husid.analysis.kernels import add_products, add_rows
+from husid.analysis.kernels import add_products, add_rows, add_rows_twice
 from husid.analysis.pairs import Block, Grouping
 from husid.array_types import Codes, Floats
 from husid.fitting.result import Z95
+from husid.lanes import LANES, aligned
 
 # The typical variance of the rest over that of events, and of stations. Any values are unbiased,
 # and the same for all measures keep the estimates of a spectrum smooth.
@@ -55,31 +57,38 @@ def term_covariances(
     design = _Design(events, stations if crossed else None)
 
     # Each grouping's probes have a sign a level, and the last have a sign a record.
-    rng, signs = np.random.default_rng(0), np.array([-1.0, 1.0])
-    by_level = [signs.take(rng.integers(2, size=(len(by), _PROBES))) for by in design.groupings]
-    probes = np.empty((size, (len(by_level) + 1) * _PROBES))
-    probes[:, -_PROBES:] = signs.take(rng.integers(2, size=(size, _PROBES)))
-    for index, (by, drawn) in enumerate(zip(design.groupings, by_level, strict=True)):
-        probes[:, index * _PROBES : (index + 1) * _PROBES] = drawn.take(by.codes, axis=0)
-    probed = design.split(probes, np.arange(size), np.arange(probes.shape[1]))
-    split = design.split(totals, block.rows, block.columns)
+    needed = size + sum(map(len, design.groupings))
+    signs, first, probes = _signs(1 << needed.bit_length()), 0, []
+    for codes, count in [
+        *((by.codes, len(by)) for by in design.groupings),
+        (np.arange(size), size),
+    ]:
+        probes.append(_Source(signs[first : first + count], codes, _PROBES))
+        first += count
+    probed, probe_rests = design.split(probes)
+    width = min(-(-(int(block.columns[-1]) + 1) // LANES) * LANES, totals.shape[1])
+    terms, (rest,) = design.split([_Source(totals, block.rows, width)])
 
     def expected(squares: Floats) -> Floats:
         return np.asarray(squares.reshape(len(squares), -1, _PROBES).mean(axis=2))
 
     sums, slopes = [], []
     both = event_draws, station_draws
-    for term, probe, draws in zip(split.terms, probed.terms, both, strict=False):
+    for term, probe, draws in zip(terms, probed, both, strict=False):
         sizes = expected(probe**2)
         weights = _widened(draws, sizes.sum(axis=1))
-        sums.append(block.moment(weights, term))
+        sums.append(block.moment(weights, term.take(block.columns, 1)))
         slopes.append(weights @ sizes)
-    sizes = expected(probed.products(None))
+    sizes = expected(np.hstack([each.sums(None)[1] for each in probe_rests]))
     # The rest of a station's records cancel across events, so events show too little of its spread.
     hidden = spare.sum() / (spare @ (1 - 1 / stations.counts)[stations.codes]) if crossed else 1.0
     weights = _widened(event_draws, sizes[:, -1], hidden)
-    of_pairs = (weights @ split.products(one).take(others, 1) for one, others in block.runs)
-    sums.append(np.hstack([weights @ split.products(None), *of_pairs]))
+    of_pairs = []
+    for index, (one, others) in enumerate(block.runs):
+        products, squares = rest.sums(int(block.columns[one]), squares=not index)
+        of_pairs += [] if index else [weights @ squares.take(block.columns, 1)]
+        of_pairs.append(weights @ products.take(block.columns[others], 1))
+    sums.append(np.hstack(of_pairs))
     slopes.append(weights @ sizes)
 
     between, *within = _solve(np.stack(slopes, axis=1), np.stack(sums, axis=1))
@@ -101,14 +110,40 @@ def _solve(slopes: Floats, sums: Floats) -> Floats:
     return moments
 
 
-class _Split(NamedTuple):
-    """Shrunken event and station terms, and the way to what their whole means leave.
+@lru_cache(maxsize=1)
+def _signs(count: int) -> Floats:
+    """Rows of random signs. More begin as fewer do, so blocks of about one size share them."""
+    drawn = np.random.default_rng(0).integers(2, size=(count, _PROBES))
+    return np.array([-1.0, 1.0]).take(drawn)
 
-    `products` gives each event's sums of that rest's columns: times one of them, or else squared.
-    """
 
-    terms: list[Floats]
-    products: Callable[[int | None], Floats]
+class _Source(NamedTuple):
+    """A row of `values` for each record, as far as `width`. They are too many to be copied out."""
+
+    values: Floats
+    rows: Codes
+    width: int
+
+
+class _Rest(NamedTuple):
+    """What the whole means of the events and of the stations leave of a source."""
+
+    source: _Source
+    events: Codes
+    of_events: Floats
+    stations: Codes
+    of_stations: Floats
+
+    def sums(self, column: int | None, *, squares: bool = True) -> tuple[Floats, Floats]:
+        """Each event's sums of all columns times one, and squared. What is not asked is empty."""
+        values, rows, width = self.source
+        found = [
+            _zeros(len(self.of_events) * asked, width) for asked in (column is not None, squares)
+        ]
+        means = self.events, self.of_events.ravel(), self.stations, self.of_stations.ravel()
+        shape = values.shape[1], width, column or 0
+        add_products(values.ravel(), rows, *means, *shape, found[0].ravel(), found[1].ravel())
+        return found[0], found[1]
 
 
 class _Design:
@@ -118,13 +153,13 @@ class _Design:
         self.events, self.stations = events, stations
         self.groupings = [events] if stations is None else [events, stations]
 
-    def split(self, values: Floats, rows: Codes, columns: Codes) -> _Split:
-        """Of these rows and columns of `values`, which are too many to be copied out."""
+    def split(self, sources: Sequence[_Source]) -> tuple[list[Floats], list[_Rest]]:
+        """The shrunken event and station terms of all the sources' columns, and each one's rest."""
         events, stations = self.events, self.stations
-        by_event, *by_station = (_sums(by, values, rows).take(columns, 1) for by in self.groupings)
+        by_event, *by_station = map(np.hstack, zip(*map(self._level_sums, sources), strict=True))
         if stations is None:
             terms = [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0]]
-            station_means, sites = np.zeros((1, len(columns))), np.zeros_like(rows)
+            station_means, sites = np.zeros((1, by_event.shape[1])), np.zeros_like(events.codes)
         else:
             of_events = by_event
             for sweep in range(_SWEEPS):
@@ -136,23 +171,34 @@ class _Design:
             terms, sites = [between, site], stations.codes
             station_means = left / stations.counts[:, None]
             by_event = by_event - _sums(events, station_means, stations.codes)
-        width = values.shape[1]
-        of_events, of_stations = np.zeros((len(events), width)), np.zeros((sites.max() + 1, width))
-        of_events[:, columns] = by_event / events.counts[:, None]
-        of_stations[:, columns] = station_means
+        parts = (
+            np.hsplit(means, len(sources))
+            for means in (by_event / events.counts[:, None], station_means)
+        )
+        return terms, [
+            _Rest(source, events.codes, of_events, sites, of_stations)
+            for source, of_events, of_stations in zip(sources, *parts, strict=True)
+        ]
 
-        def products(one: int | None) -> Floats:
-            sums, column = np.zeros_like(of_events), -1 if one is None else int(columns[one])
-            means = events.codes, of_events.ravel(), sites, of_stations.ravel()
-            add_products(values.ravel(), rows, *means, width, column, sums.ravel())
-            return sums.take(columns, 1)
+    def _level_sums(self, source: _Source) -> list[Floats]:
+        values, rows, width = source
+        if self.stations is None:
+            return [_sums(self.events, values, rows)[:, :width]]
+        sums = [_zeros(len(by), width) for by in self.groupings]
+        given = rows, self.events.codes, self.stations.codes, values.shape[1], width
+        add_rows_twice(values.ravel(), *given, sums[0].ravel(), sums[1].ravel())
+        return sums
 
-        return _Split(terms, products)
+
+def _zeros(rows: int, width: int) -> Floats:
+    zeros = aligned(rows * width).reshape(rows, width)
+    zeros.fill(0)
+    return zeros
 
 
 def _sums(by: Grouping, values: Floats, rows: Codes) -> Floats:
     """Each level's sums over its records, given the row of `values` that each record takes."""
-    sums = np.zeros((len(by), values.shape[1]))
+    sums = _zeros(len(by), values.shape[1])
     add_rows(values.ravel(), rows, by.codes, values.shape[1], sums.ravel())
     return sums
 

@@ -5,16 +5,41 @@ Matrices lie row after row.
 
 import numpy as np
 
-from husid.compiled import Indices, Out, Series, kernel
+from husid.compiled import Indices, Out, Series, inline, kernel
+from husid.lanes import LANES, load, spread, store
 
 
 @kernel
 def add_rows(values: Series, rows: Indices, levels: Indices, width: int, sums: Out) -> None:
     """Add each of these rows of `values` to its level's row of `sums`."""
     for index in range(len(rows)):
-        own, out = values[rows[index] * width :], sums[levels[index] * width :]
-        for at in range(width):
-            out[np.uint64(at)] += own[np.uint64(at)]
+        _add_row(values, rows[index] * width, sums, levels[index] * width, width)
+
+
+@kernel
+def add_rows_twice(
+    values: Series,
+    rows: Indices,
+    events: Indices,
+    stations: Indices,
+    stride: int,
+    width: int,
+    of_events: Out,
+    of_stations: Out,
+) -> None:
+    """The same for two groupings at once, of the first `width` in each `stride` of `values`."""
+    for index in range(len(rows)):
+        _add_row(values, rows[index] * stride, of_events, events[index] * width, width)
+        _add_row(values, rows[index] * stride, of_stations, stations[index] * width, width)
+
+
+@inline
+def _add_row(values: Series, own: int, sums: Out, out: int, width: int) -> None:
+    whole = width // LANES * LANES
+    for at in range(0, whole, LANES):
+        store(sums, out + at, load(sums, out + at) + load(values, own + at))
+    for at in range(whole, width):
+        sums[np.uint64(out + at)] += values[np.uint64(own + at)]
 
 
 @kernel
@@ -25,27 +50,34 @@ def add_products(
     of_events: Series,
     stations: Indices,
     of_stations: Series,
+    stride: int,
     width: int,
     column: int,
-    sums: Out,
+    products: Out,
+    squares: Out,
 ) -> None:
     """For these rows of `values`, less their events' and stations', add to each event's sums.
 
-    What is added is each column times `column`, or times itself if that is negative. All four
-    matrices have one `width`.
+    Each column times `column` goes to `products`, and times itself to `squares`. Either may be
+    empty. Of `values`, only the first `width` in each `stride` are read.
     """
+    whole = width // LANES * LANES
     for index in range(len(rows)):
-        own, event = values[rows[index] * width :], of_events[events[index] * width :]
-        station, out = of_stations[stations[index] * width :], sums[events[index] * width :]
-        if column < 0:
-            for at in range(width):
-                j = np.uint64(at)
-                out[j] += (own[j] - event[j] - station[j]) ** 2
-        else:
-            factor = own[column] - event[column] - station[column]
-            for at in range(width):
-                j = np.uint64(at)
-                out[j] += (own[j] - event[j] - station[j]) * factor
+        own, event, station = rows[index] * stride, events[index] * width, stations[index] * width
+        factor = values[own + column] - of_events[event + column] - of_stations[station + column]
+        for at in range(0, whole, LANES):
+            out = event + at
+            rest = load(values, own + at) - load(of_events, out) - load(of_stations, station + at)
+            if len(products):
+                store(products, out, load(products, out) + rest * spread(factor))
+            if len(squares):
+                store(squares, out, load(squares, out) + rest * rest)
+        for at in range(whole, width):
+            left = values[own + at] - of_events[event + at] - of_stations[station + at]
+            if len(products):
+                products[event + at] += left * factor
+            if len(squares):
+                squares[event + at] += left * left
 
 
 @kernel
@@ -92,6 +124,29 @@ def weigh_levels(
         total, whole = sums[np.uint64(levels[index])], precision[np.uint64(levels[index])] + prior
         fitted[index], doubt[index] = total / whole, 1 / (whole - weights[index])
         left_out[index] = (total - weights[index] * values[index]) * doubt[index]
+
+
+@kernel
+def score_records(
+    values: Series,
+    of_events: Series,
+    of_stations: Series,
+    rest: float,
+    event_doubt: Series,
+    station_doubt: Series,
+    z: Out,
+) -> None:
+    """Fill in what two terms leave of each value, over its deviation."""
+    for index in range(len(values)):
+        left = values[index] - of_events[index] - of_stations[index]
+        z[index] = left / np.sqrt(rest + event_doubt[index] + station_doubt[index])
+
+
+@kernel
+def weigh_records(z: Series, half_weight_z: float, rest: float, weights: Out) -> None:
+    """Fill in each record's precision, which falls as the eighth power of a large z."""
+    for index in range(len(z)):
+        weights[index] = 1 / (1 + (((z[index] / half_weight_z) ** 2) ** 2) ** 2) / rest
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
-from husid.analysis.kernels import find_middles, weigh_levels
+from husid.analysis.kernels import find_middles, score_records, weigh_levels, weigh_records
 from husid.analysis.pairs import Grouping
 from husid.analysis.residuals import Records, Residuals
 from husid.array_types import Codes, Floats, Mask
@@ -97,14 +97,14 @@ def find_outliers(residuals: Residuals, records: Records, limit: float) -> Found
     stations.start(values - events.fitted)
     rest = variance / 2
     z = (values - events.fitted - stations.fitted) / np.sqrt(variance)
+    weights = np.empty_like(z)
     for _ in range(_SWEEPS):
-        weights = 1 / (1 + np.square(np.square(np.square(z / _HALF_WEIGHT_Z))))
-        weights /= rest
+        weigh_records(z, _HALF_WEIGHT_Z, rest, weights)
         events.update(values - stations.fitted, weights)
         stations.update(values - events.fitted, weights)
         values = values - _median(values - events.fitted - stations.fitted)
-        z = values - events.left_out - stations.left_out
-        z /= np.sqrt(rest + events.doubt + stations.doubt)
+        terms = events.left_out, stations.left_out
+        score_records(values, *terms, rest, events.doubt, stations.doubt, z)
         z -= _median(z)
         z /= max(_MAD_TO_SD * _median(np.abs(z)), 1e-6)
 

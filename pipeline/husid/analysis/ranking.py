@@ -1,6 +1,7 @@
 """Scores of competing models. All are of ln y, so that models on different scales compare."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,10 @@ _QUANTILES = 200
 _HALF_LN_2PI = np.log(2 * np.pi) / 2
 
 
+Scores = dict[str, Any]
+"""The columns of a ranking. A frame for each measure would cost more than its numbers."""
+
+
 def rank_models(
     observed: Floats, events: Codes, predictions: Mapping[str, Prediction], in_sample: set[str]
 ) -> pd.DataFrame:
@@ -21,53 +26,76 @@ def rank_models(
     The chance of a zero enters the likelihood scores only then; otherwise they are conditional on
     a non-zero value, as the distance scores always are.
     """
+    return pd.DataFrame(ranking_columns(observed, events, predictions, in_sample))
+
+
+def ranking_columns(
+    observed: Floats,
+    events: Codes,
+    predictions: Mapping[str, Prediction],
+    in_sample: set[str],
+    *,
+    llh_only: bool = False,
+) -> Scores:
+    """What `rank_models` gives, or only what follows from the LLH."""
     with_zeros = all(prediction.p_zero is not None for prediction in predictions.values())
-    table = pd.DataFrame(
+    names = sorted(predictions)
+    rows: list[Scores] = [
         {"model": name, "in_sample": name in in_sample}
-        | _scores(observed, events, prediction, with_zeros)
-        for name, prediction in predictions.items()
-    ).sort_values(["llh", "model"], ignore_index=True)
-    likelihood = 2 ** (table["llh"].min() - table["llh"])
-    independent = table["llh"].mask(table["in_sample"])
-    independent = 2 ** (independent.min() - independent)
-    return table.assign(
-        n_records=len(observed),
-        n_events=len(np.unique(events)),
-        rank=table.index + 1,
-        weight=likelihood / likelihood.sum(),
-        weight_out_of_sample=independent / independent.sum(),
-    )
+        | _scores(observed, events, predictions[name], with_zeros, llh_only)
+        for name in names
+    ]
+    order = np.argsort([row["llh"] for row in rows], kind="stable")
+    table: Scores = {name: np.array([row[name] for row in rows])[order] for name in rows[0]}
+    return table | {
+        "n_records": np.full(len(names), len(observed)),
+        "n_events": np.full(len(names), np.count_nonzero(np.bincount(events))),
+        "rank": np.arange(len(names)) + 1,
+        "weight": _weights(table["llh"]),
+        "weight_out_of_sample": _weights(np.where(table["in_sample"], np.nan, table["llh"])),
+    }
 
 
-def with_window(ranking: pd.DataFrame, inside: pd.DataFrame | None, fewest: int) -> pd.DataFrame:
+def _weights(llh: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        likelihood = 2 ** (np.fmin.reduce(llh) - llh)
+        return np.asarray(likelihood / np.nansum(likelihood))
+
+
+def with_window(ranking: Scores, inside: Scores | None, fewest: int) -> Scores:
     """A ranking with the scores of the window's. With too few events there, it has no weights."""
     if inside is None:
-        return ranking.assign(n_records_window=0, n_events_window=0)
+        return ranking | {"n_records_window": 0, "n_events_window": 0}
     names = ["n_records", "n_events", "llh"]
     names += ["rank", "weight", "weight_out_of_sample"] * int(inside["n_events"][0] >= fewest)
     renamed = {name: f"{name}_window" for name in names}
     renamed["weight_out_of_sample"] = "weight_window_out_of_sample"
-    return ranking.merge(inside[["model", *names]].rename(columns=renamed), "left", on="model")
+    rows = list(map(list(inside["model"]).index, ranking["model"]))
+    return ranking | {renamed[name]: inside[name][rows] for name in names}
 
 
 def _scores(
-    observed: Floats, events: Codes, prediction: Prediction, with_zeros: bool
+    observed: Floats, events: Codes, prediction: Prediction, with_zeros: bool, llh_only: bool
 ) -> dict[str, float]:
     positive, n = observed > 0, len(observed)
     occurrence = 0.0
     if with_zeros and prediction.p_zero is not None:
         chance = np.where(positive, 1 - prediction.p_zero, prediction.p_zero)
         occurrence = np.log(np.maximum(chance, np.finfo(float).eps)).sum()
-    observed, events, prediction = observed[positive], events[positive], prediction.take(positive)
+    if not positive.all():
+        observed, events = observed[positive], events[positive]
+        prediction = prediction.take(positive)
+    loglik = prediction.log_density(observed).sum() + occurrence
+    llh = {"llh": -loglik / n / np.log(2)}
+    if llh_only:
+        return llh
     total = to_scale(observed, prediction.scale) - prediction.mean
     standard = -0.5 * (total / prediction.sigma) ** 2 - _HALF_LN_2PI
-    loglik = prediction.log_density(observed).sum() + occurrence
     # What the density has beyond a plain normal (Jacobian, cut-off, zeros) holds jointly too.
     beyond_normal = loglik - (standard - np.log(prediction.sigma)).sum()
     mde = float(np.sqrt(np.mean(_expected_distance(observed, prediction) ** 2)))
     kappa = _kappa(np.log(observed), np.log(prediction.positive_quantile(0.5)))
-    return {
-        "llh": -loglik / n / np.log(2),
+    return llh | {
         "llh_normalised": -standard.mean() / np.log(2),
         "edr": mde * kappa**0.5,
         "mde": mde,

@@ -28,8 +28,8 @@ def semivariograms(
     n_bins = int(np.ceil(max_km / bin_km))
     counts, distances, squares = np.zeros((3, n_bins, len(ims)))
     standard = within.astype(np.float32, order="C")
-    for column in standard.T:
-        column /= np.nanstd(column, dtype=float) or np.nan
+    deviations = [np.std(column[~np.isnan(column)], dtype=float) for column in within.T]
+    standard /= np.array([each or np.nan for each in deviations])
     for index, first, second, distance in _pairs(records, bin_km, max_km):
         squared = np.square(standard[first] - standard[second])
         both = squared >= 0

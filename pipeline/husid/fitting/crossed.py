@@ -308,8 +308,23 @@ def crossed_structure(
         start = np.maximum(_backfit(design, residuals - residuals.mean()), start)
     large = for_terms and np.diff(design.edges).max().item() >= _LARGE_BLOCK
     factorise = partial(CrossedCovariance, design, single=large)
-    starts = likely_starts(factorise, start, events, residuals, design.grid_factors)
+    starts = likely_starts(factorise, start, events, residuals, design.grid_factors, _products)
     return Structure(factorise, starts, low, last_gain=_LAST_GAIN * large)
+
+
+def _products(factors: list[CrossedCovariance], rows: Floats) -> Floats:
+    """r' inv(V) s of each two rows, for factors of one design. Only its levels' sums differ."""
+    design = factors[0].design
+    sums_a, sums_b = (level_sums(by, rows, by.max() + 1) for by in (design.a, design.b))
+    weighted = np.array([each.b * each.damping for each in factors])[:, None] * sums_b
+    linked = (design.back_links @ weighted.reshape(-1, len(design.nb)).T).T
+    rights = sums_a - linked.reshape(len(factors), len(rows), -1)
+    of_a = [
+        each.a * right @ each._divide(right.T, each.refinements)
+        for each, right in zip(factors, rights, strict=True)
+    ]
+    variances = np.array([each.variance for each in factors])[:, None, None]
+    return np.asarray((rows @ rows.T - weighted @ sums_b.T - of_a) / variances)
 
 
 def _backfit(design: _Design, residuals: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -77,30 +78,34 @@ def are_many(events: Codes) -> bool:
     return bool(len(events) > _MANY_RECORDS and events.max() >= _MANY_EVENTS)
 
 
+def _whitened_products(factors: list[Covariance], rows: Floats) -> Floats:
+    return np.array([white @ white.T for white in (factor.whiten(rows) for factor in factors)])
+
+
 def likely_starts(
     factorise: Callable[[Floats], Covariance],
     guess: Floats,
     events: Codes,
     residuals: Floats,
-    grid_factors: list[Covariance] | None = None,
+    grid_factors: list[Any] | None = None,
+    products: Callable[[list[Any], Floats], Floats] = _whitened_products,
 ) -> list[Floats]:
     """Variances from which to climb: `guess`, or each peak of a grid if the data are few.
 
     Few or unbalanced events can give the likelihood several peaks, often one at tau = 0. The grid
     depends on the design alone, so a caller may keep its factors in `grid_factors` for the next.
+    `products` gives r' inv(V) s of each two rows, for each factor.
     """
     if are_many(events):
         return [guess]
     rows = np.array([np.ones_like(residuals), residuals - residuals.mean()])
     points = np.array([[*ratios, 1.0] for ratios in product(_RATIOS, repeat=len(guess) - 1)])
-    deviances = np.empty(len(points))
     factors = [] if grid_factors is None else grid_factors
     factors[:] = factors or map(factorise, points)
-    for index, (point, factor) in enumerate(zip(points, factors, strict=True)):
-        ones, white = factor.whiten(rows)
-        scale = (white @ white - (ones @ white) ** 2 / (ones @ ones)) / len(events)
-        deviances[index] = factor.logdet + len(events) * np.log(scale)
-        point *= scale
+    (ones, both), (_, own) = products(factors, rows).transpose(1, 2, 0)
+    scales = (own - both**2 / ones) / len(events)
+    deviances = np.array([factor.logdet for factor in factors]) + len(events) * np.log(scales)
+    points *= scales[:, None]
     grid = deviances.reshape([len(_RATIOS)] * (len(guess) - 1))
     lowest = np.ones(grid.shape, dtype=bool)
     for axis in range(grid.ndim):
