@@ -13,6 +13,7 @@ from husid.errors import HusidError
 from husid.store import direct, parquet
 from husid.store.measure_columns import BLOCK_RECORDS, MeasureArray, MeasureColumns
 from husid.store.output import Output
+from husid.store.rows import read_rows
 from husid.store.splice import Splice
 from husid.store.workspace import Workspace
 
@@ -96,3 +97,22 @@ def test_columns_read_as_a_frame_does_and_a_lost_chunk_is_no_gap(tmp_path):
     (tmp_path / array.name / "c/1/1").unlink()
     with pytest.raises(HusidError, match="changed during the run"):
         columns.read(names)
+
+
+@pytest.mark.parametrize("statistics", [True, False])
+def test_a_few_rows_are_those_that_arrow_filters(tmp_path, statistics):
+    rng, path = np.random.default_rng(0), str(tmp_path / "table.parquet")
+    frame = pd.DataFrame(
+        {
+            "im": np.sort(rng.choice(["CAV", "PGA", "SA(1.0)"], 900)),
+            "model": rng.choice(["é", "b", None], 900),
+            "record_id": rng.choice(["r1", "r2", "007", None], 900),
+            "total": rng.normal(size=900),
+        }
+    ).astype(dict.fromkeys(["im", "model", "record_id"], "str"))
+    frame.to_parquet(path, index=False, row_group_size=100, write_statistics=statistics)
+    for im, model in [("PGA", "é"), ("CAV", "b"), ("IA", "b"), ("PGA", "c")]:
+        filters = [("im", "==", im), ("model", "==", model)]
+        expected = pd.read_parquet(path, columns=["total", "record_id"], filters=filters)
+        found = read_rows(path, ["total", "record_id"], {"im": im, "model": model})
+        pd.testing.assert_frame_equal(found, expected)

@@ -46,6 +46,7 @@ class _PlainAxis(Axis):
         texts = np.array(formatter.format_ticks(at.tolist()))
         unusual = formatter.get_offset() or len(self.get_minorticklocs())
         if unusual or "majorTicks" in vars(self) or not self.get_visible():
+            super().set_clip_path(self.axes.patch)
             super().draw(renderer)
             return
         low, high = np.sort(self.get_transform().transform(self.get_view_interval()))
@@ -97,6 +98,11 @@ class _YAxis(_PlainAxis, YAxis):
 
 class Panel(Axes):
     """For the house style, which has no tick marks and fixes where the labels are."""
+
+    def clear(self) -> None:
+        super().clear()
+        for side in ("left", "bottom"):
+            self.spines[side].get_position()  # A spine is otherwise placed by its first tick.
 
     def _init_axis(self) -> None:
         # The hook of Matplotlib's own example of a custom projection.

@@ -1,5 +1,6 @@
 """Tables that were once misread without a word, and others of their kinds."""
 
+import csv
 import io
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from husid.errors import InputError
+from husid.formats.tables import delimited
 from tests.formats.tables.samples import OWN, findings, joined, read, rows_of
 from tests.formats.tables.test_variants import workbook
 
@@ -144,3 +147,29 @@ def test_a_long_narrow_sheet_is_within_the_limit():
     book.active["A150000"] = "the end of it"
     book.save(data)
     assert read(data.getvalue()).table["mag"][0] == 6
+
+
+def in_pieces(monkeypatch, text, size):
+    monkeypatch.setattr(delimited, "_PIECE_BYTES", size)
+    header = delimited.Header(["record_id", "mag", "station_name"], ",", 1, 1)
+    columns = delimited.read_grid(text.encode(), header, "").columns
+    return [list(row) for row in zip(*(column.to_pylist() for column in columns), strict=True)]
+
+
+def with_name(name):
+    rows = [f"r{n},{6 + n / 10},{name if n == 3 else 'x'}" for n in range(8)]
+    return "\n".join(["record_id,mag,station_name", *rows, ""])
+
+
+@pytest.mark.parametrize("name", ["plain", '"a, b"', '"two\nlines"', '5" deep'])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_table_reads_as_csv_has_it_wherever_its_pieces_are_cut(monkeypatch, name, ending):
+    expected = list(csv.reader(io.StringIO(with_name(name))))[1:]
+    for size in range(5, 70):
+        assert in_pieces(monkeypatch, with_name(name).replace("\n", ending), size) == expected
+
+
+def test_a_quotation_that_swallows_a_row_is_refused_wherever_the_pieces_are_cut(monkeypatch):
+    for size in range(5, 70):
+        with pytest.raises(InputError, match="never closed"):
+            in_pieces(monkeypatch, with_name('"one\nr9,5.5,two"'), size)

@@ -139,7 +139,10 @@ def _read_lines(data: bytes, header: Header, start: int, stop: int) -> pa.Table 
     except pa.ArrowInvalid:
         return None
     lines = data.count(b"\n", start, stop) + (not data.endswith(b"\n", start, stop))
-    return table if len(table) == lines else None
+    if len(table) != lines:
+        return None
+    # Arrow closes a quotation that is open at the end, where it may go on in the next piece.
+    return None if (table.columns[-1][-1].as_py() or "").endswith("\n") else table
 
 
 def grid_of(
