@@ -192,6 +192,18 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 @_operation(_lanes)
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    """`smaller(a, b)`: the lesser in each lane. Neither may be NaN."""
+    return _call(builder, "minnum", a, b, flags=("nnan", "nsz"))
+
+
+@_operation(_lanes)
+def root(builder: Any, a: Any) -> Any:
+    """`root(a)`: the square root in each lane."""
+    return _call(builder, "sqrt", a)
+
+
+@_operation(_lanes)
 def plus_product(builder: Any, total: Any, a: Any, b: Any) -> Any:
     """`plus_product(total, a, b)`: total + a * b, where it matters which product is fused."""
     return _call(builder, "fmuladd", a, b, total)

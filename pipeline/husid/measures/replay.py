@@ -1,8 +1,8 @@
 """The peak responses at every RotD angle, without storing or turning response histories.
 
-A sweep runs the oscillators over the record, a period in each lane, and keeps only each block's
-starting state and largest radius. Then, a period at a time, blocks are replayed, a block in each
-lane and largest first, until none is left whose radius exceeds the smallest peak over the angles.
+A sweep leaps over the record, a period in each lane, and keeps each block's starting state and a
+bound on its radius. Then, a period at a time, blocks are replayed step by step, a block in each
+lane and largest first, until none is left whose bound exceeds the smallest peak over the angles.
 No other block can change any peak. Radii, and the floor that they must exceed, are kept squared.
 """
 
@@ -22,17 +22,26 @@ from husid.lanes import (
     larger,
     list_lanes,
     load,
+    root,
     spread,
     spread_at,
     store,
 )
-from husid.measures.oscillator import BETWEEN, BETWEEN_SIZE, DIRECT, Bank
+from husid.measures.oscillator import BETWEEN, BETWEEN_SIZE, DIRECT, NEGLIGIBLE, Bank
 from husid.measures.response import (
+    BLOCK,
+    State,
     advance,
     at_rest,
+    block_start,
+    bound,
+    count_blocks,
+    describe_input,
     flushed,
+    leap,
     of_group,
     of_oscillator,
+    unsteady,
     within_step,
 )
 from husid.measures.rotation import (
@@ -46,7 +55,6 @@ from husid.measures.rotation import (
     room_for_points,
 )
 
-_BLOCK = 16  # steps; fewer would replay less in vain, but store more states
 _STATE_SIZE = 4 * LANES  # Re and Im, of x and of y
 
 # Each round of replays reaches down to this share of the last round's radius. Once under the last
@@ -57,6 +65,7 @@ _ROUND_SHARE, _LAST_SHARE = 0.5, 0.01
 class _Room(NamedTuple):
     """The kernel's working memory."""
 
+    inputs: Out  # by block, as `describe_input` gives them
     states: Out  # by block, for the group that was swept last
     radii: Out  # by lane and then by block, each lane's filled up with zeros to whole vectors
     chosen: OutIndices  # the blocks of this round
@@ -66,16 +75,17 @@ class _Room(NamedTuple):
 
 def rotated_peak_responses(x: Floats, y: Floats, bank: Bank) -> Floats:
     """The peaks by (oscillator, angle), for x and y of one length."""
-    blocks = -(-(len(x) - 1) // _BLOCK)
+    blocks = count_blocks(x)
     padded = -(-blocks // LANES) * LANES
     room = _Room(
+        inputs=np.empty(2 * blocks),
         states=aligned(blocks * _STATE_SIZE),
         radii=np.zeros(LANES * padded),
         chosen=np.empty(padded, np.int64),
         starts=np.empty(LANES, np.int64),
         slots=np.empty(LANES, np.int64),
     )
-    kept = room_for_points(BATCH + LANES * _BLOCK * (int(bank.between[0]) + 1))
+    kept = room_for_points(BATCH + LANES * BLOCK * (int(bank.between[0]) + 1))
     # Each oscillator's padding runs into the room of the next.
     peaks = np.empty(len(bank.between) * ANGLES + PADDED_ANGLES - ANGLES)
     _rotated_peak_responses(x, y, *bank, room, kept, peaks)
@@ -93,14 +103,21 @@ def _rotated_peak_responses(
     kept: Points,
     out: Out,
 ) -> None:
+    if len(x) < 2:
+        for at in range(len(out)):
+            out[at] = 0.0
+        return
+    describe_input(x, y, 1.0, room.inputs)
     largest = spread(0.0)
     for oscillator in range(len(between)):
         at, lane, points = offsets[oscillator // LANES], oscillator % LANES, between[oscillator]
         if lane == 0:
-            largest = _sweep(x, y, table, at, points, room)
+            largest = _sweep(x, y, table, at, room)
         peaks = out[oscillator * ANGLES :]
         clear(kept.polygon, peaks)
+        # The short block has no bound, so it is given the largest, and is in the first round.
         floor, high = 0.0, lane_of(largest, lane)
+        room.radii[lane * len(room.chosen)] = high
         while high > floor:
             low = high * _ROUND_SHARE if high > _LAST_SHARE * lane_of(largest, lane) else 0.0
             wanted, count = _choose(room, lane, max(low, floor), high), 0
@@ -113,39 +130,43 @@ def _rotated_peak_responses(
 
 
 @inline
-def _block_start(block: int, room: _Room, steps: int) -> int:
-    """The first block is the short one, so that a replay never runs past the record's end."""
-    return max(steps - (len(room.states) // _STATE_SIZE - block) * _BLOCK, 0)
-
-
-@inline
-def _sweep(x: Series, y: Series, table: Series, at: int, points: int, room: _Room) -> Lanes:
-    """Fill in each block's state and largest radius, and return the largest of all."""
-    steps = len(x) - 1
+def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> Lanes:
+    """Fill in each block's state and bound, and return the largest bound, which is never zero."""
+    steps, blocks = len(x) - 1, len(room.inputs) // 2
     step, direct = of_group(table, at), load(table, at + DIRECT)
-    ax, ay = spread_at(x, 0), spread_at(y, 0)
-    sx, sy = at_rest(table, at, ax), at_rest(table, at, ay)
-    largest = spread(0.0)
-    for block in range(len(room.states) // _STATE_SIZE):
+    sx, sy = at_rest(table, at, spread_at(x, 0)), at_rest(table, at, spread_at(y, 0))
+    _keep_states(room, 0, sx, sy)
+    start = block_start(1, blocks, steps)
+    for n in range(start):
+        sx, sy = advance(step, sx, spread_at(x, n)), advance(step, sy, spread_at(y, n))
+    largest, first = spread(NEGLIGIBLE), _radius(direct, sx, sy, x, y, start)
+    for block in range(1, blocks):
         sx, sy = flushed(sx), flushed(sy)
-        store(room.states, block * _STATE_SIZE, sx[0])
-        store(room.states, block * _STATE_SIZE + LANES, sx[1])
-        store(room.states, block * _STATE_SIZE + 2 * LANES, sy[0])
-        store(room.states, block * _STATE_SIZE + 3 * LANES, sy[1])
-        radius = spread(0.0)
-        for n in range(_block_start(block, room, steps), _block_start(block + 1, room, steps)):
-            next_ax, next_ay = spread_at(x, n + 1), spread_at(y, n + 1)
-            for point in range(points):
-                weights = of_group(table, at + BETWEEN + point * BETWEEN_SIZE)
-                u, v = within_step(weights, sx, ax, next_ax), within_step(weights, sy, ay, next_ay)
-                radius = larger(u * u + v * v, radius)
-            sx, sy, ax, ay = advance(step, sx, ax), advance(step, sy, ay), next_ax, next_ay
-            u, v = sx[0] + direct * ax, sy[0] + direct * ay
-            radius = larger(u * u + v * v, radius)
+        _keep_states(room, block, sx, sy)
+        ax, ay = spread_at(x, start), spread_at(y, start)
+        free = root(unsteady(table, at, sx, ax) + unsteady(table, at, sy, ay))
+        sx, sy, start = leap(table, at, sx, x, start), leap(table, at, sy, y, start), start + BLOCK
+        last = _radius(direct, sx, sy, x, y, start)
+        most = bound(table, at, room.inputs, block, free, larger(first, last))
+        radius, first = most * most, last
         for lane in range(LANES):
             room.radii[np.uint64(lane * len(room.chosen) + block)] = lane_of(radius, lane)
         largest = larger(radius, largest)
     return largest
+
+
+@inline
+def _keep_states(room: _Room, block: int, sx: State, sy: State) -> None:
+    store(room.states, block * _STATE_SIZE, sx[0])
+    store(room.states, block * _STATE_SIZE + LANES, sx[1])
+    store(room.states, block * _STATE_SIZE + 2 * LANES, sy[0])
+    store(room.states, block * _STATE_SIZE + 3 * LANES, sy[1])
+
+
+@inline
+def _radius(direct: Lanes, sx: State, sy: State, x: Series, y: Series, n: int) -> Lanes:
+    u, v = sx[0] + direct * spread_at(x, n), sy[0] + direct * spread_at(y, n)
+    return root(u * u + v * v)
 
 
 @inline
@@ -164,7 +185,7 @@ def _line_up(room: _Room, lane: int, first: int, wanted: int, steps: int) -> Non
     """Give each lane one of the next chosen blocks. The last is repeated to fill them."""
     for index in range(LANES):
         block = room.chosen[np.uint64(min(first + index, wanted - 1))]
-        room.starts[index] = _block_start(block, room, steps)
+        room.starts[index] = block_start(block, len(room.inputs) // 2, steps)
         room.slots[index] = block * _STATE_SIZE + lane
 
 
@@ -185,7 +206,7 @@ def _replay(
     sx = gather(room.states, 0, room.slots), gather(room.states, LANES, room.slots)
     sy = gather(room.states, 2 * LANES, room.slots), gather(room.states, 3 * LANES, room.slots)
     ax, ay = gather(x, 0, room.starts), gather(y, 0, room.starts)
-    for n in range(min(_BLOCK, len(x) - 1)):
+    for n in range(min(BLOCK, len(x) - 1)):
         next_ax, next_ay = gather(x, n + 1, room.starts), gather(y, n + 1, room.starts)
         for point in range(points):
             weights = of_oscillator(table, at + BETWEEN + point * BETWEEN_SIZE)

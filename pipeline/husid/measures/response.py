@@ -1,26 +1,46 @@
 """The oscillators' recurrence on vectors, and the peak responses to one component."""
 
+import numpy as np
+
 from husid.array_types import Floats
 from husid.compiled import Indices, Out, Series, inline, kernel
 from husid.lanes import (
     LANES,
     Lanes,
     aligned,
+    bits_above,
     if_above,
+    lane_of,
     larger,
     load,
     plus_product,
+    root,
+    smaller,
     spread,
     spread_at,
     store,
 )
-from husid.measures.oscillator import BETWEEN, BETWEEN_SIZE, DIRECT, REST_IM, REST_RE, Bank
+from husid.measures.oscillator import (
+    BETWEEN,
+    BETWEEN_SIZE,
+    CHORD_K,
+    CHORD_V,
+    DIRECT,
+    INPUT_V,
+    LEAP,
+    LEAP_STEPS,
+    NEGLIGIBLE,
+    REST_IM,
+    REST_RE,
+    STEADY_IM,
+    STEADY_RE,
+    Bank,
+)
 
-BLOCK = 32
+BLOCK = LEAP_STEPS
 """The steps between two looks at the state."""
 
-# A state that decays through a run of zeros would turn denormal, and a hundred times slower.
-_NEGLIGIBLE = 1e-100
+_KEPT_SIZE = 3 * LANES  # of a block: Re and Im of its first state, and its bound
 
 State = tuple[Lanes, Lanes]
 Weights = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -28,57 +48,122 @@ Weights = tuple[Lanes, Lanes, Lanes, Lanes]
 
 def peak_responses(acceleration: Floats, bank: Bank) -> Floats:
     """The peak of each oscillator, at rest at the first sample."""
-    peaks = aligned(len(bank.offsets) * LANES)
-    _peak_responses(acceleration, *bank, peaks)
+    blocks = count_blocks(acceleration)
+    peaks, kept = aligned(len(bank.offsets) * LANES), aligned(blocks * _KEPT_SIZE)
+    _peak_responses(acceleration, *bank, np.empty(2 * blocks), kept, peaks)
     return peaks[: len(bank.between)]
+
+
+def count_blocks(x: Floats) -> int:
+    """The blocks that cover a record."""
+    return -(-(len(x) - 1) // BLOCK)
 
 
 @kernel
 def _peak_responses(
-    x: Series, table: Series, offsets: Indices, between: Indices, peaks: Out
+    x: Series, table: Series, offsets: Indices, between: Indices, inputs: Out, kept: Out, peaks: Out
 ) -> None:
-    steps, group = len(x) - 1, 0
-    while group < len(offsets):
+    steps, blocks = len(x) - 1, len(inputs) // 2
+    describe_input(x, x, 0.0, inputs)
+    for group in range(len(offsets)):
         at, points = offsets[group], between[group * LANES]
-        if not points and group + 1 < len(offsets):
-            _two_groups(x, table, at, offsets[group + 1], peaks[group * LANES :])
-            group += 2
-            continue
-        step, direct = of_group(table, at), load(table, at + DIRECT)
-        a = spread_at(x, 0)
-        state = at_rest(table, at, a)
-        peak = spread(0.0)
-        for start in range(0, steps, BLOCK):
-            state = flushed(state)
-            for n in range(start, min(start + BLOCK, steps)):
-                next_a = spread_at(x, n + 1)
-                inner = spread(0.0)
-                for point in range(points):
-                    weights = of_group(table, at + BETWEEN + point * BETWEEN_SIZE)
-                    inner = larger(abs(within_step(weights, state, a, next_a)), inner)
-                state, a = advance(step, state, a), next_a
-                peak = larger(larger(abs(state[0] + direct * a), inner), peak)
+        state = at_rest(table, at, spread_at(x, 0))
+        state, peak = _step_through(
+            x, table, at, points, state, 0, block_start(1, blocks, steps) * (blocks > 0)
+        )
+        direct = load(table, at + DIRECT)
+        for block in range(1, blocks):
+            start, state = block_start(block, blocks, steps), flushed(state)
+            store(kept, block * _KEPT_SIZE, state[0])
+            store(kept, block * _KEPT_SIZE + LANES, state[1])
+            a = spread_at(x, start)
+            first, free = abs(state[0] + direct * a), root(unsteady(table, at, state, a))
+            state = leap(table, at, state, x, start)
+            last = abs(state[0] + direct * spread_at(x, start + BLOCK))
+            most = bound(table, at, inputs, block, free, larger(first, last))
+            store(kept, block * _KEPT_SIZE + 2 * LANES, most)
+            peak = larger(last, peak)
+        for block in range(1, blocks):
+            if bits_above(load(kept, block * _KEPT_SIZE + 2 * LANES), peak):
+                state = load(kept, block * _KEPT_SIZE), load(kept, block * _KEPT_SIZE + LANES)
+                start = block_start(block, blocks, steps)
+                peak = larger(_step_through(x, table, at, points, state, start, BLOCK)[1], peak)
         store(peaks, group * LANES, peak)
-        group += 1
 
 
 @inline
-def _two_groups(x: Series, table: Series, at: int, other_at: int, peaks: Out) -> None:
-    """With no points between samples a step only waits for the last, so two go side by side."""
+def _step_through(
+    x: Series, table: Series, at: int, points: int, state: State, start: int, steps: int
+) -> tuple[State, Lanes]:
+    """The state after some steps, and the peak on the way."""
     step, direct = of_group(table, at), load(table, at + DIRECT)
-    other_step, other_direct = of_group(table, other_at), load(table, other_at + DIRECT)
-    a = spread_at(x, 0)
-    state, other = at_rest(table, at, a), at_rest(table, other_at, a)
-    peak = other_peak = spread(0.0)
-    for start in range(0, len(x) - 1, BLOCK):
-        state, other = flushed(state), flushed(other)
-        for n in range(start, min(start + BLOCK, len(x) - 1)):
-            state, other = advance(step, state, a), advance(other_step, other, a)
-            a = spread_at(x, n + 1)
-            peak = larger(abs(state[0] + direct * a), peak)
-            other_peak = larger(abs(other[0] + other_direct * a), other_peak)
-    store(peaks, 0, peak)
-    store(peaks, LANES, other_peak)
+    a, peak = spread_at(x, start), spread(0.0)
+    for n in range(start, start + steps):
+        next_a = spread_at(x, n + 1)
+        for point in range(points):
+            weights = of_group(table, at + BETWEEN + point * BETWEEN_SIZE)
+            peak = larger(abs(within_step(weights, state, a, next_a)), peak)
+        state, a = advance(step, state, a), next_a
+        peak = larger(abs(state[0] + direct * a), peak)
+    return state, peak
+
+
+@inline
+def block_start(block: int, blocks: int, steps: int) -> int:
+    """The first block is the short one, so that no other runs past the record's end."""
+    return max(steps - (blocks - block) * BLOCK, 0)
+
+
+@inline
+def describe_input(x: Series, y: Series, share_of_y: float, inputs: Out) -> None:
+    """For each whole block: its largest input, and the norm of its samples' differences."""
+    blocks, share = len(inputs) // 2, spread(share_of_y)
+    for block in range(1, blocks):
+        start = block_start(block, blocks, len(x) - 1)
+        radii = changes = spread(0.0)
+        for n in range(start, start + BLOCK, LANES):
+            u, v, next_u, next_v = load(x, n), load(y, n), load(x, n + 1), load(y, n + 1)
+            radii = larger(u * u + share * v * v, radii)
+            radii = larger(next_u * next_u + share * next_v * next_v, radii)
+            changes = changes + (next_u - u) * (next_u - u) + share * (next_v - v) * (next_v - v)
+        radius, change = 0.0, 0.0
+        for lane in range(LANES):
+            radius, change = max(radius, lane_of(radii, lane)), change + lane_of(changes, lane)
+        inputs[2 * block], inputs[2 * block + 1] = np.sqrt(radius), np.sqrt(change)
+
+
+@inline
+def leap(table: Series, at: int, state: State, x: Series, start: int) -> State:
+    """The state a block after the sample `start`."""
+    re = im = spread(0.0)
+    for n in range(BLOCK):
+        a, weights = spread_at(x, start + n), at + LEAP + 2 * (n + 1) * LANES
+        re = plus_product(re, load(table, weights), a)
+        im = plus_product(im, load(table, weights + LANES), a)
+    # The state comes last, so that a leap hardly waits on the one before.
+    pole_re, pole_im = load(table, at + LEAP), load(table, at + LEAP + LANES)
+    return (
+        plus_product(plus_product(re, pole_re, state[0]), spread(-1.0) * pole_im, state[1]),
+        plus_product(plus_product(im, pole_re, state[1]), pole_im, state[0]),
+    )
+
+
+@inline
+def unsteady(table: Series, at: int, state: State, a: Lanes) -> Lanes:
+    """The square of |q|."""
+    re = state[0] - load(table, at + STEADY_RE) * a
+    im = state[1] - load(table, at + STEADY_IM) * a
+    return re * re + im * im
+
+
+@inline
+def bound(table: Series, at: int, inputs: Out, block: int, free: Lanes, ends: Lanes) -> Lanes:
+    """What no response in a block exceeds, given its first |q| and the larger of its two ends."""
+    largest, changes = spread_at(inputs, 2 * block), spread_at(inputs, 2 * block + 1)
+    return smaller(
+        largest + free + load(table, at + INPUT_V) * changes,
+        ends + load(table, at + CHORD_K) * free + load(table, at + CHORD_V) * changes,
+    )
 
 
 @inline
@@ -131,5 +216,5 @@ def within_step(weights: Weights, state: State, a: Lanes, next_a: Lanes) -> Lane
 def flushed(state: State) -> State:
     """The state, with what is negligible made zero."""
     re, im = state
-    least, zero = spread(_NEGLIGIBLE), spread(0.0)
+    least, zero = spread(NEGLIGIBLE), spread(0.0)
     return if_above(abs(re), least, re, zero), if_above(abs(im), least, im, zero)
