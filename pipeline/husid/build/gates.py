@@ -51,6 +51,8 @@ def check_records(
     lost = set(before.index.difference(catalogue.table["record_id"]))
     # A record outlives its waveforms if a flatfile lists it, and its metadata if files hold it.
     now = {(layout.record_id, name) for layout in catalogue.layouts for name in layout.traces}
+    settled = catalogue.settled.waveforms
+    now.update(zip(settled["record_id"].tolist(), settled["component"].tolist(), strict=True))
     traces = parent.table("waveforms", ["record_id", "component"], [("component", "!=", "v")])
     held = zip(traces["record_id"].tolist(), traces["component"].tolist(), strict=True)
     lost |= {record_id for record_id, name in held if (record_id, name) not in now}

@@ -12,6 +12,7 @@ from husid.array_types import Mask
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.catalogue import Catalogue, build_catalogue
 from husid.ingest.join import join_metadata
+from husid.ingest.settled import Settled
 from husid.parallel import Mapper, call
 from husid.settings.root import Settings
 from husid.store.cache import Cache
@@ -43,6 +44,7 @@ def group(
     settings: Settings,
     workspace: Workspace,
     mapper: Mapper,
+    settled: Settled | None = None,
 ) -> tuple[Catalogue, Provided]:
     """The records. If a table's measures were left in the cache, a worker joins the tables."""
     apart: list[Provided] = []
@@ -55,7 +57,7 @@ def group(
         apart.append(provided)
         return joined.load()
 
-    catalogue = build_catalogue(files, settings, join)
+    catalogue = build_catalogue(files, settings, join, settled)
     return catalogue, apart[0] if apart else Provided.of(catalogue.table)
 
 

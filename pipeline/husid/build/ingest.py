@@ -5,6 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+import pandas as pd
+
 from husid.build.batches import batches
 from husid.build.measure import Stock
 from husid.build.read_task import Batch, Context, hash_files, read_batch
@@ -13,6 +16,7 @@ from husid.credentials import scrub
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.files import FileEntry
 from husid.ingest.reader import METHOD_VERSION
+from husid.ingest.settled import Settled
 from husid.parallel import Mapper, serial
 from husid.settings.root import Settings
 from husid.store.cache import Cache
@@ -27,7 +31,10 @@ _HASH_BATCH_BYTES = 512e6
 
 @dataclass
 class Ingested:
-    """The sources as read. `complete` is false if one could not be opened this time."""
+    """The sources as read. `complete` is false if one could not be opened this time.
+
+    Files that are wholly `settled` are not in `files`, `places` or `entries`.
+    """
 
     files: list[SourceFile]
     places: dict[str, Place]
@@ -36,6 +43,8 @@ class Ingested:
     parsed: int
     complete: bool
     repairs: list[str]
+    entries: dict[str, Entry] = field(default_factory=dict, kw_only=True)
+    settled: Settled = field(default_factory=Settled, kw_only=True)
 
 
 @dataclass
@@ -81,15 +90,21 @@ def ingest(
     mapper: Mapper = serial,
     stock: Stock | None = None,
     workspace: Workspace | None = None,
+    settled: Settled | None = None,
 ) -> Ingested:
     """Read the listed files into waveform segments and cached readings.
 
     With a `stock`, records can be measured into it while their samples are in memory, and the
     measures of large tables stay in the cache. With a `workspace`, large archives are shared out.
+    Of the circles that were `settled`, those that are untouched stay so.
     """
     cache = Cache(output)
     stamps = Stamps() if settings.run.rehash else load_stamps(cache)
-    cached = load_entries(cache, METHOD_VERSION)
+    settled = _untouched(settled or Settled(), listing, stamps, cache)
+    resting = _whole_files(settled)
+    skipped = set(resting["file"].tolist())
+    listing = [file for file in listing if scrub(file.path) not in skipped]
+    cached = _entries_for(listing, resting, stamps, cache, mapper)
     # Releases use segments that the cache no longer knows, so all that are there are checked.
     held = {*list_segments(output), *(name for entry in cached for name in entry.by_segment)}
     damage = _check_segments(output, held, stamps, mapper)
@@ -97,14 +112,6 @@ def ingest(
     for entry in cached:
         if damage.keys().isdisjoint(entry.by_segment):
             progress.known[entry.sha256].append(entry)
-
-    # A file can be a known one, moved or touched, only if it has a known size.
-    sizes = {entry.size for entry in cached}
-    unsure = [f for f in listing if f.size in sizes and not stamps.hash_of(f.path, f.stamp)]
-    jobs = batches(unsure, [f.size for f in unsure], _HASH_BATCH_BYTES)
-    for hashes in mapper(hash_files, jobs, "Hashing files"):
-        for hashed in hashes:
-            stamps.note(*hashed)
 
     context = Context(output, settings, workspace=workspace or Workspace())
     _reuse_or_read(listing, context, progress, mapper, ignoring="inventories")
@@ -118,8 +125,8 @@ def ingest(
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
     stored = [pair for entry in entries for pair in entry.by_segment.items()]
-    segments = sorted({segment for segment, _ in stored})
-    stamps.files = {path: stamps.files[path] for path in map(scrub, progress.entries)}
+    segments = sorted({segment for segment, _ in stored} | _segments(resting))
+    stamps.files = {path: stamps.files[path] for path in (*skipped, *map(scrub, progress.entries))}
     save_stamps(cache, stamps)
     repairs = cache.drop_damaged()
     for segment, cause in damage.items():
@@ -127,15 +134,64 @@ def ingest(
         if segment not in segments:
             for name in {entry.batch for entry in cached if segment in entry.by_segment}:
                 cache.remove(name)
+    used = {name for entry in entries for name in (entry.batch, *entry.attachments())}
     return Ingested(
         files=[progress.files[file.path] for file in listing],
         places={d: Place(name, first) for name, firsts in stored for d, first in firsts.items()},
         segments=segments,
-        cache_entries=sorted({name for e in entries for name in (e.batch, *e.attachments())}),
+        cache_entries=sorted(used.union(resting["batch"].unique())),
         parsed=len(progress.parsed),
         complete=len(entries) == len(listing),
         repairs=repairs,
+        entries=progress.entries,
+        settled=settled,
     )
+
+
+def _untouched(
+    settled: Settled, listing: Sequence[FileEntry], stamps: Stamps, cache: Cache
+) -> Settled:
+    """The circles whose files are as they were; none, if anything that they stored is in doubt."""
+    inputs, output = settled.inputs, cache.output
+    if (
+        inputs.empty
+        or any(stamps.segments.get(s) != output.stamp(segment_path(s)) for s in _segments(inputs))
+        or not all(map(cache.is_sound, inputs["batch"].unique()))
+    ):
+        return Settled()
+    now = {scrub(file.path): stamps.hash_of(file.path, file.stamp) for file in listing}
+    hashes = pd.array([now.get(path, "") for path in inputs["file"].tolist()], "str")
+    return settled.without(inputs["circle"][inputs["sha256"] != hashes])
+
+
+def _whole_files(settled: Settled) -> pd.DataFrame:
+    """The inputs of the files that hold nothing unsettled."""
+    inputs = settled.inputs
+    codes, _ = pd.factorize(inputs["file"])
+    return inputs[np.bincount(codes)[codes] == inputs["readings"]]
+
+
+def _segments(inputs: pd.DataFrame) -> set[str]:
+    return {name for names in inputs["segments"].unique() for name in names.split()}
+
+
+def _entries_for(
+    files: Sequence[FileEntry], resting: pd.DataFrame, stamps: Stamps, cache: Cache, mapper: Mapper
+) -> list[Entry]:
+    """The cache's entries but those of `resting` files alone, with `stamps` to find them by."""
+    needless = set(resting["sha256"].tolist())
+    needless.difference_update(stamps.hash_of(file.path, file.stamp) for file in files)
+    cached = load_entries(cache, METHOD_VERSION, needless)
+    # A file can be a known one, moved or touched, only if it has a known size.
+    sizes = {*resting["size"].tolist(), *(entry.size for entry in cached)}
+    unsure = [f for f in files if f.size in sizes and not stamps.hash_of(f.path, f.stamp)]
+    jobs = batches(unsure, [f.size for f in unsure], _HASH_BATCH_BYTES)
+    found = [hashed for hashes in mapper(hash_files, jobs, "Hashing files") for hashed in hashes]
+    for hashed in found:
+        stamps.note(*hashed)
+    if copies := needless.intersection(digest for _, _, digest in found):
+        return load_entries(cache, METHOD_VERSION, needless - copies)
+    return cached
 
 
 def _check_segments(

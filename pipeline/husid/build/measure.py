@@ -73,6 +73,9 @@ class Stock:
                     places.setdefault(key, (name, row))
         return places
 
+    def __contains__(self, key: object) -> bool:
+        return key in self.places
+
     def add(self, name: str, keys: Sequence[str]) -> None:
         """Take in an entry that was just made."""
         self.places.update((key, (name, row)) for row, key in enumerate(keys))
@@ -135,8 +138,12 @@ def measure_missing(
     places: Mapping[str, Place],
     settings: Settings,
     mapper: Mapper = serial,
+    in_stock: Mapping[str, str] | None = None,
 ) -> Located:
-    """Measure from the store the records that are not in stock, and say where all are."""
+    """Measure from the store the records that are not in stock, and say where all are.
+
+    `in_stock` has the keys of further records, by their ids.
+    """
     keys = [record_key(layout) for layout in layouts]
     missing = {
         key: each for key, each in zip(keys, layouts, strict=True) if key not in stock.places
@@ -149,7 +156,8 @@ def measure_missing(
     work = partial(measure_batch, stock.cache.output, settings.measures, stock.settings_key)
     for job, name in zip(jobs, mapper(work, jobs, "Measuring records"), strict=True):
         stock.add(name, [record_key(layout) for layout, _ in job])
-    index = pd.Index([layout.record_id for layout in layouts], dtype="str")
+    index = pd.Index([*(layout.record_id for layout in layouts), *(in_stock or ())], dtype="str")
+    keys += (in_stock or {}).values()
     where = pd.DataFrame([stock.places[key] for key in keys], index, ["entry", "row"])
     where = where.astype({"entry": "str", "row": "int64"})
     return Located(stock.columns, where, sum(key in stock.fresh for key in keys), repairs)

@@ -1,7 +1,7 @@
 """A whole build: the stages in order, under the output's lock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
@@ -20,6 +20,7 @@ from husid.build.process import process
 from husid.build.publish import Contents, publish
 from husid.build.record_table import Assembled, assemble_apart
 from husid.build.recover import beyond_repair, recover
+from husid.build.settle import load_settled, settle
 from husid.build.study import Stage, Study, study
 from husid.build.unchanged import (
     Result,
@@ -31,6 +32,7 @@ from husid.build.unchanged import (
 )
 from husid.ingest.catalogue import Catalogue
 from husid.ingest.files import FileEntry
+from husid.ingest.settled import DisturbedError, Settled
 from husid.parallel import Mapper, on_one_machine, serial
 from husid.providers.esm_folder import Counting, Fetched, fetch_esm, no_bar
 from husid.settings.root import Settings
@@ -123,11 +125,10 @@ class _Run:
         code = list(provenance.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
         parent, current, repairs = recover(output, untouched_version(output, settings))
-        ingested = self.stage(
-            "ingest", lambda: ingest(output, listing, settings, mapper, stock, workspace)
-        )
-        catalogue, provided = self.stage(
-            "group", partial(group, output, ingested.files, settings, workspace, mapper)
+        read = partial(ingest, output, listing, settings, mapper, stock, workspace)
+        ingested = self.stage("ingest", lambda: read(load_settled(Cache(output), settings, stock)))
+        ingested, catalogue, provided = self.stage(
+            "group", partial(self._group, ingested, read, workspace)
         )
         ingested, catalogue = self.stage(
             "process", partial(process, output, ingested, catalogue, settings, mapper)
@@ -142,12 +143,14 @@ class _Run:
             used = [
                 n for n in Cache(output).names("measures") if not last or n in last.cache_entries
             ]
+            settle(Cache(output), settings, ingested, catalogue)
             result = Result(parent, False, len(listing), ingested.parsed, 0, self.repairs)
         else:
             check_records(catalogue, parent, settings, provided.given)
             located, assembled, measures = self.stage(
                 "measure", partial(self._measure, stock, ingested, catalogue, provided, workspace)
             )
+            catalogue = settle(Cache(output), settings, ingested, catalogue)
             self.repairs += located.repairs
             used = located.cache_entries
             records = Study(assembled.table, measures, settings, workspace, mapper)
@@ -168,6 +171,19 @@ class _Run:
         save_last_build(Cache(output), state)
         return result
 
+    def _group(
+        self, ingested: Ingested, read: Callable[[Settled], Ingested], workspace: Workspace
+    ) -> tuple[Ingested, Catalogue, Provided]:
+        """The catalogue, for which the files of any disturbed circles are taken from the cache."""
+        means = self.settings, workspace, self.mapper
+        while True:
+            try:
+                return ingested, *group(self.output, ingested.files, *means, ingested.settled)
+            except DisturbedError as disturbed:
+                again = read(disturbed.rest)
+                again.repairs[:0] = ingested.repairs
+                ingested = replace(again, parsed=max(again.parsed, ingested.parsed))
+
     def _measure(
         self,
         stock: Stock,
@@ -177,7 +193,14 @@ class _Run:
         workspace: Workspace,
     ) -> tuple[Located, Assembled, MeasureColumns]:
         mapper = self.mapper
-        located = measure_missing(stock, catalogue.layouts, ingested.places, self.settings, mapper)
+        located = measure_missing(
+            stock,
+            catalogue.layouts,
+            ingested.places,
+            self.settings,
+            mapper,
+            catalogue.settled.keys(),
+        )
         return located, *assemble_apart(
             self.output, catalogue.table, provided.measures, located, workspace, mapper
         )

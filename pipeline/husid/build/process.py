@@ -43,8 +43,9 @@ def process(
 ) -> tuple[Ingested, Catalogue]:
     """The store and the catalogue with every record ready to be measured, and judged."""
     work = _Work(output, ingested.places, settings, mapper)
+    judged = catalogue.settled.verdicts.set_index("record_id").drop(columns="circle")
     table, layouts, notes = finish(
-        catalogue.table, catalogue.layouts, settings.flatfiles.usable_factor, work.run
+        catalogue.table, catalogue.layouts, settings.flatfiles.usable_factor, work.run, judged
     )
     table = overruled(table, settings.selection.overrule)
     ingested = replace(

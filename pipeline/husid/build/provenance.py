@@ -60,6 +60,11 @@ def inputs_hash(inputs: pd.DataFrame) -> str:
     return sha256("".join(sorted(inputs["sha256"].fillna("").tolist())).encode())
 
 
+def record_keys(catalogue: Catalogue) -> dict[str, str]:
+    """The key of the measures of each record with waveforms, by its id."""
+    return catalogue.settled.keys() | {x.record_id: record_key(x) for x in catalogue.layouts}
+
+
 def content_key(catalogue: Catalogue, settings: Settings, apart: str = "") -> str:
     """The key of a release: settings, methods, inputs, and the records that these hold.
 
@@ -75,7 +80,7 @@ def content_key(catalogue: Catalogue, settings: Settings, apart: str = "") -> st
         catalogue.inputs["status"].value_counts().to_dict(),
         list(catalogue.table.columns),
         table.hexdigest() + apart,
-        sorted((layout.record_id, record_key(layout)) for layout in catalogue.layouts),
+        sorted(record_keys(catalogue).items()),
     )
 
 

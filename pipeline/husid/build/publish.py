@@ -22,6 +22,7 @@ from husid.build.fit import Fitted
 from husid.build.ingest import Ingested
 from husid.build.residual_tasks import IN_PARTS, Kept
 from husid.ingest.catalogue import Catalogue
+from husid.ingest.settled import stacked
 from husid.names import parse_measure, split_column
 from husid.parallel import Mapper, call, on_one_machine, serial
 from husid.publish.report import render_report
@@ -187,7 +188,7 @@ def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
         "rejected": typed("rejected", inputs[inputs["status"] == "rejected"]),
         "warnings": typed("warnings", contents.warnings),
         "exclusions": typed("exclusions", contents.selection.exclusions),
-        "waveforms": waveform_rows(contents.catalogue.layouts, contents.ingested.places),
+        "waveforms": _waveforms(contents),
         **{name: table for name, table in contents.analysis.tables.items() if name not in IN_PARTS},
     }
     if contents.montecarlo is not None:
@@ -199,6 +200,12 @@ def _tables(contents: Contents) -> dict[str, pd.DataFrame]:
     records = contents.table[["record_id"]].assign(selected=contents.selection.selected)
     check_accounts(records, *(tables[name] for name in ("exclusions", "inputs", "rejected")))
     return tables
+
+
+def _waveforms(contents: Contents) -> pd.DataFrame:
+    rows = waveform_rows(contents.catalogue.layouts, contents.ingested.places)
+    rows = stacked(contents.catalogue.settled.waveforms.drop(columns="circle"), rows)
+    return rows.sort_values(["record_id", "component"], ignore_index=True)
 
 
 def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[str, Any]:
@@ -232,7 +239,7 @@ def _manifest(contents: Contents, version: str, parent: Release | None) -> dict[
             "companions": statuses.get("companion", 0),
             "rejected": statuses.get("rejected", 0),
             "records": len(table),
-            "computed": len(contents.catalogue.layouts),
+            "computed": len(contents.catalogue.layouts) + len(contents.catalogue.settled.records),
             "selected": selected.sum(),
             "excluded": len(table) - selected.sum(),
             "events": known["event_id"][selected].nunique(),

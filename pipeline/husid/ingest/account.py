@@ -33,14 +33,14 @@ class Input(NamedTuple):
 def list_inputs(files: Sequence[SourceFile]) -> list[Input]:
     """Every input, by path."""
     inputs = [
-        Input(_writable(file.path + (r.member and MEMBER_SEPARATOR + r.member)), file, r)
+        Input(writable(file.path + (r.member and MEMBER_SEPARATOR + r.member)), file, r)
         for file in files
         for r in file.readings
     ]
     return sorted(inputs, key=lambda entry: entry.path)
 
 
-def _writable(text: str) -> str:
+def writable(text: str) -> str:
     """A name that is not valid Unicode could not be written to a table."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
@@ -77,7 +77,7 @@ def _rows(inputs: Sequence[Input], parts: Sequence[list[Part]]) -> Iterator[tupl
             status = reading.kind
         elif (first := firsts.setdefault((file.sha256, reading.member), path)) != path:
             status, reason = "duplicate", f"the same content as {first}"
-        yield path, file.sha256, file.size, reading.format, status, _writable(reason), record_id
+        yield path, file.sha256, file.size, reading.format, status, writable(reason), record_id
 
 
 def _outcome(parts: Sequence[Part], warnings: Sequence[str]) -> tuple[Status, str, str | None]:

@@ -180,6 +180,34 @@ def _place(header: Mapping[str, Any], what: str) -> tuple[float, float]:
     return header.get(f"{what}_lat", np.nan), header.get(f"{what}_lon", np.nan)
 
 
+def is_timed(traces: Iterable[Trace]) -> bool:
+    """Whether it is known when a record was made."""
+    return any("window" in trace.header for trace in traces)
+
+
+def _events_of(tables: Sequence[pd.DataFrame]) -> Events | None:
+    catalogues = [t for t in tables if "event_id" in t and "record_id" not in t]
+    return events if catalogues and (events := Events(catalogues)).ids else None
+
+
+def _given(tables: Sequence[pd.DataFrame]) -> set[str]:
+    """The records to which a table gives an event."""
+    return {
+        record_id
+        for table in tables
+        if {"record_id", "event_id"} <= {*table}
+        for record_id in table["record_id"][table["event_id"].notna()].tolist()
+    }
+
+
+def awaiting_events(headers: pd.DataFrame, tables: Sequence[pd.DataFrame]) -> Mask:
+    """The records, by their headers' ids, whose earthquake `tie_events` may look for."""
+    if (events := _events_of(tables)) is None:
+        return np.zeros(len(headers), bool)
+    named = headers["event_id"].notna() & headers["event_id"].isin(events.known)
+    return np.asarray(~(named | headers["record_id"].isin(_given(tables))))
+
+
 def tie_events(
     headers: Sequence[dict[str, Any]],
     traces: Iterable[Sequence[Trace]],
@@ -189,15 +217,9 @@ def tie_events(
 
     `tables` are best first. A record keeps an event that a table lists or gives it by name.
     """
-    catalogues = [t for t in tables if "event_id" in t and "record_id" not in t]
-    if not catalogues or not (events := Events(catalogues)).ids:
+    if (events := _events_of(tables)) is None:
         return {}
-    given = {
-        record_id
-        for table in tables
-        if {"record_id", "event_id"} <= {*table}
-        for record_id in table["record_id"][table["event_id"].notna()]
-    }
+    given = _given(tables)
     doubts = {}
     for header, own in zip(headers, traces, strict=True):
         timed = [trace for trace in own if "window" in trace.header]

@@ -37,6 +37,16 @@ def group_parts(parts: Sequence[Part], max_skew: float) -> list[Assembly]:
     return assemblies + list(_by_name(nameless, max_skew))
 
 
+def marks_of(part: Part) -> list[str]:
+    """Parts that share none of these are never in one recording, or copies of each other."""
+    marks = [part.trace.digest, part.claim] if part.claim else [part.trace.digest]
+    if not part.anonymous:
+        marks.append(repr(_recording_key(part)))
+    elif not part.claim:
+        marks.append(repr((part.folder, part.stem)))
+    return marks
+
+
 @lru_cache(maxsize=65536)
 def folded(name: str) -> str:
     """A name without its case, blanks and punctuation."""

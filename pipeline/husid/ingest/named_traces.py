@@ -211,6 +211,11 @@ def _folder_ends(folder: str) -> list[str]:
     return [_folder_key("/".join(steps[first:])) for first in range(len(steps) + 1)]
 
 
+def listed_as(path: str, listing: Listing) -> tuple[str, str]:
+    """The record's id and the component that tables give for a file, or two empty texts."""
+    return _listed(*_split_path(path), listing)
+
+
 def _listed(folder: str, file: str, listing: Listing) -> tuple[str, str]:
     """The entry for the longest end of a path that a table names."""
     if by_folder := listing.get(_file_key(file)):

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 from functools import lru_cache
 from itertools import product
@@ -16,6 +16,7 @@ from husid.formats.waveforms.channel import time_code
 from husid.ingest.assembly import Assembly
 from husid.ingest.group import folded
 from husid.ingest.named_traces import Part, is_peers_name
+from husid.ingest.record_notes import RecordNote
 
 Description = dict[str, Any]
 _DESCRIBING = ("event_name", "station_name", "event_time")
@@ -24,17 +25,20 @@ _LEAST_LIKENESS = 0.5
 
 
 def name_records(
-    assemblies: Sequence[Assembly], tables: Iterable[pd.DataFrame]
-) -> tuple[dict[str, Assembly], list[str]]:
+    assemblies: Sequence[Assembly],
+    tables: Iterable[pd.DataFrame],
+    described: Mapping[str, Description] | None = None,
+) -> tuple[dict[str, Assembly], list[RecordNote]]:
     """The assemblies that hold a record, by id, and notes on the ids that were in dispute.
 
     Of records that claim one id, the one that fits it best keeps it. The others, or all where
     none fits best, get a suffix made from their samples, and so no table's metadata.
+    `described` are the tables' `descriptions`, if those are at hand.
     """
     wanted = defaultdict(list)
     for assembly in _without_copies([assembly for assembly in assemblies if assembly.chosen]):
-        wanted[_wanted_id(assembly)].append(assembly)
-    described = _descriptions(tables)
+        wanted[wanted_id(assembly)].append(assembly)
+    described = descriptions(tables) if described is None else described
     named: dict[str, Assembly] = {}
     notes = []
     for record_id, rivals in sorted(wanted.items()):
@@ -61,7 +65,8 @@ def name_records(
                 else f"A table's {record_id} is of another earthquake and station than the files"
             )
             kept = "; ".join(f"{renamed[new].lead.path} as {new}" for new in sorted(renamed))
-            notes.append(f"{why}. Kept apart, with no table's metadata: {kept}.")
+            note = f"{why}. Kept apart, with no table's metadata: {kept}."
+            notes.append(RecordNote(note, min(renamed)))
     return dict(sorted(named.items())), notes
 
 
@@ -90,7 +95,7 @@ def _without_copies(assemblies: Sequence[Assembly]) -> list[Assembly]:
     for assembly in sorted(assemblies, key=order):
         digests, lead = _digests(assembly), assembly.lead
         for holder in holders[digests[0]]:
-            distinct = (lead.claim or not lead.anonymous) and _wanted_id(holder) != _wanted_id(
+            distinct = (lead.claim or not lead.anonymous) and wanted_id(holder) != wanted_id(
                 assembly
             )
             if not distinct and set(digests) <= set(_digests(holder)):
@@ -108,7 +113,8 @@ def _without_copies(assemblies: Sequence[Assembly]) -> list[Assembly]:
     return kept
 
 
-def _wanted_id(assembly: Assembly) -> str:
+def wanted_id(assembly: Assembly) -> str:
+    """The id that a record has unless it is in dispute."""
     if claim := max(part.claim for part in assembly.parts):
         return claim
     lead = assembly.lead
@@ -125,7 +131,7 @@ def _wanted_id(assembly: Assembly) -> str:
     return ids.record_id(event, header["network"], header["station"], header["location"])
 
 
-def _descriptions(tables: Iterable[pd.DataFrame]) -> dict[str, Description]:
+def descriptions(tables: Iterable[pd.DataFrame]) -> dict[str, Description]:
     """What the tables say of each id's earthquake and station; of two wordings, the lesser."""
     described: dict[str, Description] = defaultdict(dict)
     for table, name in product(tables, _DESCRIBING):

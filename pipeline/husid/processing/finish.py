@@ -42,11 +42,17 @@ def finish(
     layouts: Sequence[Layout],
     usable_factor: float,
     run: Callable[[list[Job]], Sequence[Done]],
+    judged: pd.DataFrame | None = None,
 ) -> Finished:
-    """`run` processes the raw records, or finds them in a cache."""
-    if not layouts:
+    """`run` processes the raw records, or finds them in a cache.
+
+    `judged` has the `lasting_verdict` of any further records, by their ids.
+    """
+    judged = pd.DataFrame() if judged is None else judged
+    if not (layouts or len(judged)):
         return Finished(table, [], [])
-    rows = pd.Index(table["record_id"]).get_indexer([layout.record_id for layout in layouts])
+    ids = pd.Index(table["record_id"])
+    rows = ids.get_indexer([layout.record_id for layout in layouts])
     facts = table.reindex(columns=["mag", "rhypo", "repi", "event_time"]).iloc[rows]
     jobs = {
         at: Job(raw, _earthquake(facts.iloc[at], raw))
@@ -65,8 +71,20 @@ def finish(
     for row, layout in zip(verdicts, layouts, strict=True):
         row |= _choices(layout.traces, usable_factor)
     found = pd.DataFrame(verdicts, table.index[rows])
+    if len(judged):
+        judged = judged.set_axis(table.index[ids.get_indexer(judged.index)])
+        found = pd.concat([judged, found] if layouts else [judged]).sort_index()
     table = _with_columns(table, found)
     return Finished(table, layouts, _notes(found.assign(record_id=table["record_id"])))
+
+
+def lasting_verdict(layout: Layout) -> dict[str, Any]:
+    """A finished record's verdict if no table could change it or its samples, or else nothing."""
+    traces = layout.traces
+    if layout.raw or any("choices" in trace.header for trace in traces.values()):
+        return {}
+    found = verdict(traces)
+    return found if not found.get("poor_quality") or found == verdict(traces, np.inf) else {}
 
 
 def _earthquake(facts: pd.Series, traces: Mapping[str, Trace]) -> Earthquake:

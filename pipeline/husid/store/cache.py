@@ -14,6 +14,14 @@ WORK = ("readings", "attachments", "processed", "measures")
 _CHECKSUM_BYTES = 32
 
 
+def parse_json(text: bytes) -> Any:
+    """The value of what `put_json` wrote."""
+    try:
+        return from_json(text)  # Twice as fast, and it shares repeated texts.
+    except ValueError:  # It refuses the names of files that are not valid Unicode.
+        return json.loads(text)
+
+
 class Cache:
     """Entries named `<kind>/<key>`. It remembers which ones it found damaged."""
 
@@ -61,12 +69,7 @@ class Cache:
 
     def get_json(self, name: str) -> Any:
         payload = self.get(name)
-        if payload is None:
-            return None
-        try:
-            return from_json(bytes(payload))  # Twice as fast, and it shares repeated texts.
-        except ValueError:  # It refuses the names of files that are not valid Unicode.
-            return json.loads(bytes(payload))
+        return None if payload is None else parse_json(bytes(payload))
 
     def drop_damaged(self) -> list[str]:
         """Remove what was found damaged and not rewritten, and return a note that names it."""

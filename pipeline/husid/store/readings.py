@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Container
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -11,13 +12,15 @@ import pandas as pd
 from husid.formats.reading import Reading
 from husid.names import split_column
 from husid.records import Trace
-from husid.store.cache import Cache
+from husid.store.cache import Cache, parse_json
 from husid.store.keys import key_of, sha256
 from husid.store.workspace import changed
 
 _ATTACHED = ("table", "payload", "measures_apart")
 _PLAIN = [f.name for f in fields(Reading) if f.name not in ("traces", "samples", *_ATTACHED)]
 _MOST_MEASURES_WITH_A_TABLE = 2**18
+_OPENING = b'{"sha256":"'
+"""How an entry begins. Nothing within one does, as the quotes of a text are escaped."""
 
 
 @dataclass
@@ -120,11 +123,17 @@ def save_batch(cache: Cache, method: int, entries: list[Entry]) -> None:
     cache.put_json(name, [vars(entry) for entry in entries])
 
 
-def load_entries(cache: Cache, method: int) -> list[Entry]:
-    """Every entry that this version of the readers wrote."""
-    return [
-        Entry(**entry)
-        for name in cache.names("readings")
-        if name.startswith(f"readings/{method}-")
-        for entry in cache.get_json(name) or ()
-    ]
+def load_entries(cache: Cache, method: int, but: Container[str] = ()) -> list[Entry]:
+    """Every entry that this version of the readers wrote, `but` those of some files' hashes."""
+    entries: list[Entry] = []
+    for name in cache.names("readings"):
+        if not name.startswith(f"readings/{method}-") or (payload := cache.get(name)) is None:
+            continue
+        text = bytes(payload)
+        if but:
+            # Cutting the text is ten times as fast as parsing it.
+            pieces = text[:-1].split(_OPENING)[1:]
+            wanted = (each.rstrip(b",") for each in pieces if each[:64].decode() not in but)
+            text = b"[%b]" % b",".join(_OPENING + each for each in wanted)
+        entries += (Entry(**entry) for entry in parse_json(text))
+    return entries
