@@ -18,7 +18,7 @@ M = [motion(seed) for seed in range(30)]
 AWAY = {"station": "Valley Floor", "event": "Elsewhere, 5/6/1994"}
 NORTH = {"STREAM": "HNN"}
 EVENTLESS = {"EVENT_ID": "", "EVENT_DATE_YYYYMMDD": "", "STATION_CODE": "LOW"}
-TWO_SHOCKS = [np.concatenate([each, np.zeros(6000), 0.7 * each]) for each in M[20:22]]
+TWO_SHOCKS = [np.diff([*each, *1e-3 * M[29], *1e-3 * M[28], *0.7 * each], 2) for each in M[20:22]]
 
 
 def table(header, *rows):
@@ -59,6 +59,7 @@ CHANGES = {
     "bare samples of a record": {"mine.txt": at2_body(M[2]).encode()},
     "a rival for an id": {"x/RSN7_A000.AT2": at2(M[19], "0", station="Far", event="No, 1/1/2001")},
     "a namesake": {"other/kobe.txt": at2_body(M[22]).encode()},
+    "two namesakes": {f"{n}/kobe.txt": at2_body(M[n]).encode() for n in (28, 29)},
     "an older edition": {"old/HIL000.AT2": at2(M[23], "0", event="Trial, 2/9/1971")},
     "a better version": {"esm/mp-e": dyna(M[24]), "esm/mp-n": dyna(M[25], **NORTH)},
     "another sensor": {"esm/hg": dyna(M[26], STREAM="HGE")},
