@@ -16,6 +16,7 @@ pytestmark = pytest.mark.slow
 
 M = [motion(seed) for seed in range(30)]
 AWAY = {"station": "Valley Floor", "event": "Elsewhere, 5/6/1994"}
+TWICE = {"station": "Two", "event": "Twice, 3/4/2005"}
 NORTH = {"STREAM": "HNN"}
 EVENTLESS = {"EVENT_ID": "", "EVENT_DATE_YYYYMMDD": "", "STATION_CODE": "LOW"}
 TWO_SHOCKS = [np.diff([*each, *1e-3 * M[29], *1e-3 * M[28], *0.7 * each], 2) for each in M[20:22]]
@@ -30,8 +31,8 @@ FILES = {
     "RSN7_TEST_HIL180.AT2": at2(M[1], "180"),
     "RSN8_AWAY_VAL000.AT2": at2(M[2], "0", **AWAY),
     "RSN8_AWAY_VAL090.AT2": at2(M[3], "90", **AWAY),
-    "RSN4_TEST_TWO000.AT2": at2(TWO_SHOCKS[0], "0", station="Two"),
-    "RSN4_TEST_TWO090.AT2": at2(TWO_SHOCKS[1], "90", station="Two"),
+    "RSN4_TEST_TWO000.AT2": at2(TWO_SHOCKS[0], "0", **TWICE),
+    "RSN4_TEST_TWO090.AT2": at2(TWO_SHOCKS[1], "90", **TWICE),
     "esm/e": dyna(M[4], PROCESSING="automatic"),
     "esm/n": dyna(M[5], PROCESSING="automatic", **NORTH),
     "esm/eventless": dyna(M[6], **EVENTLESS),

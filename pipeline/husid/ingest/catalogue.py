@@ -156,18 +156,19 @@ def catalogue_waveforms(
     inputs: Sequence[Input], settings: ReadSettings, settled: Settled | None = None
 ) -> Catalogue:
     """The records with waveforms, with the metadata of their own files, and their events' ids."""
-    said = Statements.of(_best_first([entry for entry in inputs if entry.reading.kind == "table"]))
     old = settled or Settled()
-    inputs = unsettled(inputs, old, said)
+    tables = _best_first([entry for entry in inputs if entry.reading.kind == "table"])
+    said = Statements.of(tables, old.checked)
+    inputs, old = unsettled(inputs, old, said)
     parts, assemblies = _grouped(inputs, settings, said.listing)
-    records, id_notes = name_records(assemblies, said.tables, said.described)
+    records, id_notes = name_records(assemblies, tables, said.described)
     _tell_parts(assemblies, records)
 
     spans = {key: common_span(found.chosen, settings.max_skew) for key, found in records.items()}
     layouts = [_layout(key, records[key], span) for key, span in spans.items()]
     rows = [_header(key, records[key], span) for key, span in spans.items()]
     named = pd.DataFrame({"record_id": [*records], "event_id": [r.get("event_id") for r in rows]})
-    ties = tie_events(rows, (list(layout.traces.values()) for layout in layouts), said.tables)
+    ties = tie_events(rows, (list(layout.traces.values()) for layout in layouts), tables)
     findings = pd.DataFrame(
         {"record_id": [*ties], "column": "event_id", "problem": [*ties.values()]}
     )
@@ -178,9 +179,9 @@ def catalogue_waveforms(
     settling = Settled()
     if settled is not None:
         doubtful = [note.record_id for note in (*id_notes, *doubted, *repeated)]
-        doubtful += named["record_id"][awaiting_events(named, said.tables)].tolist()
+        doubtful += named["record_id"][awaiting_events(named, tables)].tolist()
         grouped = Grouped(inputs, parts, assemblies, records)
-        settling = may_settle(grouped, account, headers, doubtful, said, settled)
+        settling = may_settle(grouped, account, headers, doubtful, said, old)
     if len(old.inputs):
         account = stacked(old.inputs[account.columns], account)
         account = account.sort_values("path", kind="stable", ignore_index=True)

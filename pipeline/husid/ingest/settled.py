@@ -8,7 +8,7 @@ circle is grouped again. A circle of which there is anything to tell the user ne
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,8 @@ class Settled:
     `inputs` are rows of the account, with their `file`, its number of `readings`, and what tables
     `listed` it as. `records` have what tables `described` of them, and whether they are `timed`.
     `headers` are their files' metadata. A build adds where the files are cached, the records'
-    `key` and verdicts, and their rows of `waveforms`.
+    `key` and verdicts, and their rows of `waveforms`. `checked` is what the tables were last
+    found to say, if these rows agree with that.
     """
 
     inputs: pd.DataFrame = field(
@@ -46,16 +47,17 @@ class Settled:
     verdicts: pd.DataFrame = field(default_factory=_no_rows("record_id"))
     waveforms: pd.DataFrame = field(default_factory=_no_rows("record_id", "component"))
     marks: pd.DataFrame = field(default_factory=_no_rows("mark"))
+    checked: "Statements | None" = None
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)[:-1]}
 
     def without(self, circles: Collection[int]) -> "Settled":
         """The other circles."""
         if not len(circles):
             return self
-        return Settled(**{n: f[~f["circle"].isin(circles)] for n, f in self.frames.items()})
+        return replace(self, **{n: f[~f["circle"].isin(circles)] for n, f in self.frames.items()})
 
     def adding(self, other: "Settled") -> "Settled":
         """Both, whose circles must have different numbers."""
@@ -89,7 +91,14 @@ class Statements:
     described: Mapping[str, Description]
 
     @classmethod
-    def of(cls, tables: Sequence[pd.DataFrame]) -> "Statements":
+    def of(cls, tables: Sequence[pd.DataFrame], known: "Statements | None") -> "Statements":
+        """Those `known`, if they are of the same tables."""
+        if (
+            known
+            and len(known.tables) == len(tables)
+            and all(map(pd.DataFrame.equals, known.tables, tables))
+        ):
+            return known
         return cls(tables, make_listing(tables), descriptions(tables))
 
     def of_files(self, paths: pd.Series) -> Any:
@@ -99,24 +108,27 @@ class Statements:
         return pd.array([str(self.described.get(record_id, "")) for record_id in ids], "str")
 
 
-def unsettled(inputs: Sequence[Input], settled: Settled, said: Statements) -> Sequence[Input]:
+def unsettled(
+    inputs: Sequence[Input], settled: Settled, said: Statements
+) -> tuple[Sequence[Input], Settled]:
     """The inputs that are left to group. It raises if the tables now say otherwise of a circle."""
     known, records, headers = settled.inputs, settled.records, settled.headers
     if known.empty:
-        return inputs
-    disturbed = [known["circle"][known["listed"] != said.of_files(known["path"])]]
-    if len(records):
+        return inputs, settled
+    # An archive that also holds a table is at hand, and may have changed since it was listed.
+    hashes = {writable(entry.file.path): entry.file.sha256 for entry in inputs}
+    at_hand = known[known["file"].isin(hashes)]
+    disturbed = [at_hand["circle"][at_hand["sha256"] != at_hand["file"].map(hashes)]]
+    if said is not settled.checked:
+        disturbed.append(known["circle"][known["listed"] != said.of_files(known["path"])])
+    if said is not settled.checked and len(records):
         described = said.of_records(records["record_id"].tolist())
         disturbed.append(records["circle"][records["described"] != described])
         named = headers.reindex(columns=["record_id", "event_id"])
         disturbed.append(headers["circle"][awaiting_events(named, said.tables)])
-    # An archive that also holds a table is at hand, and may have changed since it was listed.
-    hashes = {writable(entry.file.path): entry.file.sha256 for entry in inputs}
-    at_hand = known[known["file"].isin(hashes)]
-    disturbed.append(at_hand["circle"][at_hand["sha256"] != at_hand["file"].map(hashes)])
-    _check(settled, pd.concat(disturbed))
+    _check(settled := replace(settled, checked=said), pd.concat(disturbed))
     skipped = set(zip(at_hand["file"].tolist(), at_hand["path"].tolist(), strict=True))
-    return [entry for entry in inputs if (entry.file.path, entry.path) not in skipped]
+    return [entry for entry in inputs if (entry.file.path, entry.path) not in skipped], settled
 
 
 def _check(settled: Settled, disturbed: pd.Series) -> None:
