@@ -5,7 +5,8 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from importlib import import_module
 from types import FrameType
 from typing import TYPE_CHECKING
@@ -37,29 +38,43 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
     With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
     result = listed = None
-    if not (simulate or settings.fetch.esm) and (
-        is_url(settings.out) or os.path.exists(settings.out)
-    ):
-        # Imported only here: for a new output, the server had better be started first.
-        from husid.build.unchanged import list_sources, up_to_date
+    with ExitStack() as stack:
+        server = cache(lambda: stack.enter_context(prefect_server()))
+        if not (simulate or settings.fetch.esm) and (
+            is_url(settings.out) or os.path.exists(settings.out)
+        ):
+            if _looks_changed(settings):
+                server()  # It starts while the sources are listed.
+            # Imported only here: for a new output, the server had better be started first.
+            from husid.build.unchanged import list_sources, up_to_date
 
-        result = up_to_date(settings, listed := list_sources(settings))
-    result = result or _run_flow(settings, simulate, listed)
+            result = up_to_date(settings, listed := list_sources(settings))
+        result = result or _run_flow(settings, simulate, listed, server)
     from husid_flows.summary import print_summary
 
     print_summary(result)
+
+
+def _looks_changed(settings: Settings) -> bool:
+    """A guess from the times of the sources themselves, on which only speed depends."""
+    try:
+        built = os.path.getmtime(os.path.join(settings.out, "cache", "state"))
+        return any(os.path.getmtime(source) > built for source in settings.sources)
+    except OSError:
+        return False
 
 
 def _run_flow(
     settings: Settings,
     simulate: Callable[[Mapper], object] | None,
     listed: Sequence[FileEntry] | None,
+    start_server: Callable[[], Callable[[], None]],
 ) -> "Result":
     signal.signal(signal.SIGTERM, _interrupt)
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
+    server = start_server()
     with (
-        prefect_server() as server,
         Bars() as bars,
         Cluster(settings, bars, may_fork=True) as cluster,
     ):

@@ -1,7 +1,7 @@
 """The ingest stage: bring the store up to date with the sources, reading only what is new."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -21,10 +21,10 @@ from husid.parallel import Mapper, serial
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.output import Output
-from husid.store.readings import Entry, decode, load_entries
+from husid.store.readings import Entry, decode, load_batch, load_entries
 from husid.store.segments import Place, find_damage, list_segments, salvage, segment_path
 from husid.store.state import Stamps, load_stamps, save_stamps
-from husid.store.workspace import Workspace
+from husid.store.workspace import Workspace, changed
 
 _HASH_BATCH_BYTES = 512e6
 
@@ -100,13 +100,14 @@ def ingest(
     """
     cache = Cache(output)
     stamps = Stamps() if settings.run.rehash else load_stamps(cache)
-    settled = _untouched(settled or Settled(), listing, stamps, cache)
+    # Releases use segments that the cache no longer knows, so all that are there are checked.
+    held = _stamps_of(output, list_segments(output))
+    settled = _untouched(settled or Settled(), listing, stamps, held, cache)
     resting = _whole_files(settled)
     skipped = set(resting["file"].tolist())
     listing = [file for file in listing if scrub(file.path) not in skipped]
     cached = _entries_for(listing, resting, stamps, cache, mapper)
-    # Releases use segments that the cache no longer knows, so all that are there are checked.
-    held = {*list_segments(output), *(name for entry in cached for name in entry.by_segment)}
+    held |= _stamps_of(output, {name for entry in cached for name in entry.by_segment} - {*held})
     damage = _check_segments(output, held, stamps, mapper)
     progress = _Progress(cache, stamps, defaultdict(list), stock)
     for entry in cached:
@@ -124,8 +125,7 @@ def ingest(
     _reuse_or_read([file for file in listing if file.path in stale], context, progress, mapper)
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
-    stored = [pair for entry in entries for pair in entry.by_segment.items()]
-    segments = sorted({segment for segment, _ in stored} | _segments(resting))
+    segments = sorted({name for entry in entries for name in entry.by_segment} | _segments(resting))
     stamps.files = {path: stamps.files[path] for path in (*skipped, *map(scrub, progress.entries))}
     save_stamps(cache, stamps)
     repairs = cache.drop_damaged()
@@ -137,7 +137,7 @@ def ingest(
     used = {name for entry in entries for name in (entry.batch, *entry.attachments())}
     return Ingested(
         files=[progress.files[file.path] for file in listing],
-        places={d: Place(name, first) for name, firsts in stored for d, first in firsts.items()},
+        places=_places(entries),
         segments=segments,
         cache_entries=sorted(used.union(resting["batch"].unique())),
         parsed=len(progress.parsed),
@@ -148,14 +148,44 @@ def ingest(
     )
 
 
+def wake(output: Output, ingested: Ingested, rest: Settled) -> Ingested:
+    """The same sources, with the files of the circles that are not among the `rest` at hand."""
+    cache, inputs = Cache(output), _whole_files(ingested.settled)
+    woken = inputs[~inputs["circle"].isin(rest.inputs["circle"])].drop_duplicates("file")
+    woken = woken[["file", "sha256", "depends", "batch"]]
+    files, entries = list(ingested.files), dict(ingested.entries)
+    for batch, rows in woken.groupby("batch"):
+        found = load_batch(cache, str(batch), set(rows["sha256"]).__contains__)
+        known = {(entry.sha256, str(entry.depends)): entry for entry in found}
+        for path, digest, depends, _ in rows.to_numpy(object).tolist():
+            entry = known.get((digest, depends))
+            if entry is None or (readings := decode(cache, entry)) is None:
+                raise changed(output.url("cache"))
+            files.append(SourceFile(path, digest, entry.size, readings))
+            entries[path] = entry
+    places = _places(entries.values())
+    return replace(ingested, files=files, places=places, entries=entries, settled=rest)
+
+
+def _places(entries: Iterable[Entry]) -> dict[str, Place]:
+    stored = (pair for entry in entries for pair in entry.by_segment.items())
+    return {
+        digest: Place(name, first) for name, firsts in stored for digest, first in firsts.items()
+    }
+
+
 def _untouched(
-    settled: Settled, listing: Sequence[FileEntry], stamps: Stamps, cache: Cache
+    settled: Settled,
+    listing: Sequence[FileEntry],
+    stamps: Stamps,
+    held: dict[str, str],
+    cache: Cache,
 ) -> Settled:
     """The circles whose files are as they were; none, if anything that they stored is in doubt."""
-    inputs, output = settled.inputs, cache.output
+    inputs = settled.inputs
     if (
         inputs.empty
-        or any(stamps.segments.get(s) != output.stamp(segment_path(s)) for s in _segments(inputs))
+        or any(stamps.segments.get(name) != held.get(name, "") for name in _segments(inputs))
         or not all(map(cache.is_sound, inputs["batch"].unique()))
     ):
         return Settled()
@@ -194,11 +224,14 @@ def _entries_for(
     return cached
 
 
+def _stamps_of(output: Output, segments: Iterable[str]) -> dict[str, str]:
+    return {segment: output.stamp(segment_path(segment)) for segment in sorted(segments)}
+
+
 def _check_segments(
-    output: Output, segments: set[str], stamps: Stamps, mapper: Mapper
+    output: Output, now: dict[str, str], stamps: Stamps, mapper: Mapper
 ) -> dict[str, str]:
     """Read in full the segments touched since they were written. Returns the damage to each."""
-    now = {segment: output.stamp(segment_path(segment)) for segment in sorted(segments)}
     touched = [segment for segment, stamp in now.items() if stamps.segments.get(segment) != stamp]
     causes = mapper(partial(find_damage, output), touched, "Checking the store")
     damage = {segment: cause for segment, cause in zip(touched, causes, strict=True) if cause}

@@ -1,7 +1,7 @@
 """A whole build: the stages in order, under the output's lock."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ from husid.build.endings import cut_notes, table_endings
 from husid.build.fit import check_models
 from husid.build.gates import check_records, check_selection, check_values
 from husid.build.group import Provided, group
-from husid.build.ingest import Ingested, ingest
+from husid.build.ingest import Ingested, ingest, wake
 from husid.build.measure import Located, Stock, measure_missing
 from husid.build.process import process
 from husid.build.publish import Contents, publish
@@ -32,7 +32,7 @@ from husid.build.unchanged import (
 )
 from husid.ingest.catalogue import Catalogue
 from husid.ingest.files import FileEntry
-from husid.ingest.settled import DisturbedError, Settled
+from husid.ingest.settled import DisturbedError
 from husid.parallel import Mapper, on_one_machine, serial
 from husid.providers.esm_folder import Counting, Fetched, fetch_esm, no_bar
 from husid.settings.root import Settings
@@ -125,10 +125,9 @@ class _Run:
         code = list(provenance.code_hashes(settings))
         seen = fingerprint(listing, settings, code)
         parent, current, repairs = recover(output, untouched_version(output, settings))
-        read = partial(ingest, output, listing, settings, mapper, stock, workspace)
-        ingested = self.stage("ingest", lambda: read(load_settled(Cache(output), settings, stock)))
+        ingested = self.stage("ingest", partial(self._ingest, listing, stock, workspace))
         ingested, catalogue, provided = self.stage(
-            "group", partial(self._group, ingested, read, workspace)
+            "group", partial(self._group, ingested, workspace)
         )
         ingested, catalogue = self.stage(
             "process", partial(process, output, ingested, catalogue, settings, mapper)
@@ -171,8 +170,12 @@ class _Run:
         save_last_build(Cache(output), state)
         return result
 
+    def _ingest(self, listing: Sequence[FileEntry], stock: Stock, workspace: Workspace) -> Ingested:
+        settled = load_settled(Cache(self.output), self.settings, stock)
+        return ingest(self.output, listing, self.settings, self.mapper, stock, workspace, settled)
+
     def _group(
-        self, ingested: Ingested, read: Callable[[Settled], Ingested], workspace: Workspace
+        self, ingested: Ingested, workspace: Workspace
     ) -> tuple[Ingested, Catalogue, Provided]:
         """The catalogue, for which the files of any disturbed circles are taken from the cache."""
         means = self.settings, workspace, self.mapper
@@ -180,9 +183,7 @@ class _Run:
             try:
                 return ingested, *group(self.output, ingested.files, *means, ingested.settled)
             except DisturbedError as disturbed:
-                again = read(disturbed.rest)
-                again.repairs[:0] = ingested.repairs
-                ingested = replace(again, parsed=max(again.parsed, ingested.parsed))
+                ingested = wake(self.output, ingested, disturbed.rest)
 
     def _measure(
         self,

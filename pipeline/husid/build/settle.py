@@ -80,6 +80,7 @@ def _completed(catalogue: Catalogue, ingested: Ingested) -> Settled:
     cached = [entries[file] for file in fresh.inputs["file"].tolist()]
     inputs = fresh.inputs.assign(
         batch=[entry.batch for entry in cached],
+        depends=[str(entry.depends) for entry in cached],
         segments=[" ".join(entry.by_segment) for entry in cached],
     )
     circles = fresh.records.set_index("record_id")["circle"]

@@ -1,14 +1,17 @@
 """The measure columns of a build's records, of which each process reads only what it needs."""
 
 import uuid
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import zarr
+from zarr.codecs import BytesCodec
 
 from husid.array_types import Codes
 from husid.names import split_column
@@ -38,25 +41,31 @@ class MeasureArray:
         folder = workspace.folder
         assert folder
         new = cls(folder, f"{uuid.uuid4().hex}.zarr", pd.Index(columns, dtype="str"), length)
-        block = max(1, min(length, BLOCK_RECORDS))
-        chunks = max(1, min(len(columns), _CHUNK_VALUES // block)), block
         with folder.writing(new.name):
             folder.attempt(
                 new.name,
                 lambda: zarr.create_array(
                     folder.url(new.name),
                     shape=(len(columns), length),
-                    chunks=chunks,
+                    chunks=new._chunks,
                     dtype="float64",
                     fill_value=_ABSENT,
+                    serializer=BytesCodec(endian="little"),
                     compressors=None,
                     overwrite=True,
                 ),
             )
         return new
 
+    @property
+    def _chunks(self) -> tuple[int, int]:
+        block = max(1, min(self.length, BLOCK_RECORDS))
+        return max(1, min(len(self.columns), _CHUNK_VALUES // block)), block
+
     def _open(self, mode: Any) -> Any:
-        return zarr.open_array(self.folder.url(self.name), mode=mode, zarr_format=3)
+        array = zarr.open_array(self.folder.url(self.name), mode=mode, zarr_format=3)
+        # None is ever empty, and Zarr would search each to find that out.
+        return array.with_config({"write_empty_chunks": True})
 
     def write(self, first: int, block: pd.DataFrame) -> None:
         """Store all the columns of the records from `first`, which begins a block, on."""
@@ -67,13 +76,36 @@ class MeasureArray:
     def read(self, names: Sequence[str], first: int, stop: int) -> Any:
         """The values by (column, record)."""
         at = self.columns.get_indexer(names)
-        runs = (np.diff(at) == 1).all()
-        where = slice(at[0], at[-1] + 1) if runs else at, slice(first, stop)
-        with suppress(FileNotFoundError):
-            values = self.folder.attempt(self.name, lambda: self._open("r").oindex[where])
-            if not (values == _ABSENT).any():
-                return values
+        read = self._from_files if self.folder.is_local else self._through_zarr
+        with suppress(FileNotFoundError, EOFError):
+            return self.folder.attempt(self.name, lambda: read(at, first, stop))
         raise changed(self.folder.url(self.name))
+
+    def _through_zarr(self, at: Codes, first: int, stop: int) -> Any:
+        runs = (np.diff(at) == 1).all()
+        values = self._open("r").oindex[slice(at[0], at[-1] + 1) if runs else at, first:stop]
+        if (values == _ABSENT).any():
+            raise FileNotFoundError
+        return values
+
+    def _from_files(self, at: Codes, first: int, stop: int) -> Any:
+        """The chunks are not compressed, so a column can be read without its neighbours."""
+        (height, width), values = self._chunks, np.empty((len(at), stop - first), "<f8")
+        by_chunk = defaultdict(list)
+        for row, column in zip(values, at.tolist(), strict=True):
+            by_chunk[column // height].append((column % height, row))
+        root = self.folder.url(self.name)
+        for (chunk, rows), block in product(
+            by_chunk.items(), range(first // width, -(-stop // width))
+        ):
+            low, high = max(first, block * width), min(stop, (block + 1) * width)
+            with open(f"{root}/c/{chunk}/{block}", "rb", buffering=0) as stream:
+                for line, row in rows:
+                    stream.seek((line * width + low % width) * values.itemsize)
+                    part = row[low - first : high - first]
+                    if stream.readinto(part.data) < part.nbytes:
+                        raise EOFError
+        return values
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -125,15 +125,14 @@ def save_batch(cache: Cache, method: int, entries: list[Entry]) -> None:
 
 def load_entries(cache: Cache, method: int, but: Container[str] = ()) -> list[Entry]:
     """Every entry that this version of the readers wrote, `but` those of some files' hashes."""
-    entries: list[Entry] = []
-    for name in cache.names("readings"):
-        if not name.startswith(f"readings/{method}-") or (payload := cache.get(name)) is None:
-            continue
-        text = bytes(payload)
-        if but:
-            # Cutting the text is ten times as fast as parsing it.
-            pieces = text[:-1].split(_OPENING)[1:]
-            wanted = (each.rstrip(b",") for each in pieces if each[:64].decode() not in but)
-            text = b"[%b]" % b",".join(_OPENING + each for each in wanted)
-        entries += (Entry(**entry) for entry in parse_json(text))
-    return entries
+    names = (name for name in cache.names("readings") if name.startswith(f"readings/{method}-"))
+    return [
+        entry for name in names for entry in load_batch(cache, name, lambda key: key not in but)
+    ]
+
+
+def load_batch(cache: Cache, name: str, wanted: Callable[[str], bool]) -> list[Entry]:
+    """The entries of one task whose files' hashes are wanted. The others are not even parsed."""
+    pieces = bytes(cache.get(name) or b"")[:-1].split(_OPENING)[1:]
+    kept = (_OPENING + each.rstrip(b",") for each in pieces if wanted(each[:64].decode()))
+    return [Entry(**entry) for entry in parse_json(b"[%b]" % b",".join(kept))]
