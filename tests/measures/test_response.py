@@ -68,3 +68,14 @@ def test_the_short_block_and_the_last_sample_count(npts):
         expected = [peaks[:, 0], *np.percentile(peaks, [0, 50, 100], axis=1)]
         ours = spectra.sel(component=["v", "rotd00", "rotd50", "rotd100"])
         np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-12 * peaks.max())
+
+
+@pytest.mark.parametrize("across", [1, 0.2])
+def test_steady_noise_whose_bounds_rule_out_little(across):
+    periods = np.geomspace(0.011, 0.3, 2 * LANES)
+    x, y = np.random.default_rng(1).normal(size=(2, 150 * BLOCK + 5)) * [[1], [across]]
+    spectra = husid.response_spectra(x, y, dt=DT, periods=periods)
+    pairs = zip(*(oracle.response(a, DT, periods, 0.05) for a in (x, y)), strict=True)
+    peaks = np.array([abs(oracle.turned(u, v)).max(axis=1) for u, v in pairs])
+    ours = spectra.sel(component=["rotd00", "rotd50", "rotd100"])
+    np.testing.assert_allclose(ours, np.percentile(peaks, [0, 50, 100], axis=1), rtol=1e-9)

@@ -4,6 +4,7 @@ A sweep leaps over the record, a period in each lane, and keeps each block's sta
 bound on its radius. Then, a period at a time, blocks are replayed step by step, a block in each
 lane and largest first, until none is left whose bound exceeds the smallest peak over the angles.
 No other block can change any peak. Radii, and the floor that they must exceed, are kept squared.
+Where the bounds would rule out little, as for steady noise, a second sweep finds the true radii.
 """
 
 from typing import NamedTuple
@@ -60,6 +61,9 @@ _STATE_SIZE = 4 * LANES  # Re and Im, of x and of y
 # Each round of replays reaches down to this share of the last round's radius. Once under the last
 # share of the largest, as for a polarised motion, one round takes all that is left.
 _ROUND_SHARE, _LAST_SHARE = 0.5, 0.01
+# Bounds are loose if their mean is over this share of the largest radius at a block's end, and
+# this many times the mean radius there.
+_LOOSE_SHARE, _LOOSE_TIMES = 0.5, 4.0
 
 
 class _Room(NamedTuple):
@@ -112,7 +116,9 @@ def _rotated_peak_responses(
     for oscillator in range(len(between)):
         at, lane, points = offsets[oscillator // LANES], oscillator % LANES, between[oscillator]
         if lane == 0:
-            largest = _sweep(x, y, table, at, room)
+            largest, loose = _sweep(x, y, table, at, room)
+            if loose:
+                largest = _true_radii(x, y, table, at, points, room)
         peaks = out[oscillator * ANGLES :]
         clear(kept.polygon, peaks)
         # The short block has no bound, so it is given the largest, and is in the first round.
@@ -130,8 +136,11 @@ def _rotated_peak_responses(
 
 
 @inline
-def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> Lanes:
-    """Fill in each block's state and bound, and return the largest bound, which is never zero."""
+def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> tuple[Lanes, bool]:
+    """Fill in each block's state and bound.
+
+    It returns the largest bound, which is never zero, and whether any lane's bounds are loose.
+    """
     steps, blocks = len(x) - 1, len(room.inputs) // 2
     step, direct = of_group(table, at), load(table, at + DIRECT)
     sx, sy = at_rest(table, at, spread_at(x, 0)), at_rest(table, at, spread_at(y, 0))
@@ -140,6 +149,7 @@ def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> Lanes:
     for n in range(start):
         sx, sy = advance(step, sx, spread_at(x, n)), advance(step, sy, spread_at(y, n))
     largest, first = spread(NEGLIGIBLE), _radius(direct, sx, sy, x, y, start)
+    of_bounds = of_ends = reached = spread(0.0)
     for block in range(1, blocks):
         sx, sy = flushed(sx), flushed(sy)
         _keep_states(room, block, sx, sy)
@@ -149,10 +159,41 @@ def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> Lanes:
         last = _radius(direct, sx, sy, x, y, start)
         most = bound(table, at, room.inputs, block, free, larger(first, last))
         radius, first = most * most, last
-        for lane in range(LANES):
-            room.radii[np.uint64(lane * len(room.chosen) + block)] = lane_of(radius, lane)
+        _keep_radius(room, block, radius)
+        largest, reached = larger(radius, largest), larger(last * last, reached)
+        of_bounds, of_ends = of_bounds + radius, of_ends + last * last
+    tight = larger(spread(_LOOSE_SHARE * blocks) * reached, spread(_LOOSE_TIMES) * of_ends)
+    return largest, bits_above(of_bounds, tight) != 0
+
+
+@inline
+def _true_radii(x: Series, y: Series, table: Series, at: int, points: int, room: _Room) -> Lanes:
+    """Put each block's largest radius in place of its bound, and return the largest of all."""
+    step, direct = of_group(table, at), load(table, at + DIRECT)
+    largest, blocks = spread(NEGLIGIBLE), len(room.inputs) // 2
+    for block in range(1, blocks):
+        start, slot = block_start(block, blocks, len(x) - 1), block * _STATE_SIZE
+        sx = load(room.states, slot), load(room.states, slot + LANES)
+        sy = load(room.states, slot + 2 * LANES), load(room.states, slot + 3 * LANES)
+        ax, ay, radius = spread_at(x, start), spread_at(y, start), spread(0.0)
+        for n in range(start, start + BLOCK):
+            next_ax, next_ay = spread_at(x, n + 1), spread_at(y, n + 1)
+            for point in range(points):
+                weights = of_group(table, at + BETWEEN + point * BETWEEN_SIZE)
+                u, v = within_step(weights, sx, ax, next_ax), within_step(weights, sy, ay, next_ay)
+                radius = larger(u * u + v * v, radius)
+            sx, sy, ax, ay = advance(step, sx, ax), advance(step, sy, ay), next_ax, next_ay
+            u, v = sx[0] + direct * ax, sy[0] + direct * ay
+            radius = larger(u * u + v * v, radius)
+        _keep_radius(room, block, radius)
         largest = larger(radius, largest)
     return largest
+
+
+@inline
+def _keep_radius(room: _Room, block: int, radius: Lanes) -> None:
+    for lane in range(LANES):
+        room.radii[np.uint64(lane * len(room.chosen) + block)] = lane_of(radius, lane)
 
 
 @inline
