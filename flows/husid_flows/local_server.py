@@ -36,6 +36,8 @@ _NICENESS = 5
 """The server is not needed until the end, so it gives way to the build."""
 _MAY_NAME_A_SERVER = re.compile(r"(?i)PREFECT_(API_URL|PROFILE)|tool\.prefect|^prefect\.toml")
 _ASK_PREFECT = "import prefect.settings as s; print(bool(s.get_current_settings().api.url))"
+_OF_A_FLOW = ("", "/admin", "/csrf-token", "/events", "/flows", "/flow_runs")
+"""The parts of the API that a flow run calls."""
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -194,14 +196,18 @@ def _serve() -> None:
 
     gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server as api
 
     from husid_flows.runs import follow
 
     _create_database(Path(os.environ["PREFECT_HOME"]) / "prefect.db")
+    # FastAPI builds the models of every router that a request is tried against.
+    with suppress(AttributeError):
+        routers = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _OF_A_FLOW)
+        api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
     # Its services run automations and file events away, which no one sees of this server.
-    config = uvicorn.Config(create_app(ephemeral=True, webserver_only=True), log_level="error")
-    server = uvicorn.Server(config)
+    app = api.create_app(ephemeral=True, webserver_only=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error"))
     gc.freeze()
     gc.enable()
     threading.Thread(target=run_flow, daemon=True).start()

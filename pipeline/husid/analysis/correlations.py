@@ -197,6 +197,12 @@ def correlation_matrices(
     shape = (len(present), len(ims), len(ims))
     raw = np.array([terms[term].rho for term in present]).reshape(shape)
     raw[:, np.arange(len(ims)), np.arange(len(ims))] = 1
+    axes = {"term": present, "im_1": list(ims), "im_2": list(ims)}
+    # The first dataset of a process imports for a while, so it is made before the repairs end.
+    matrices = xr.Dataset(
+        coords={name: np.array(labels, dtype=object) for name, labels in axes.items()},
+        attrs={"eigenvalue_floor": floor},
+    )
     repaired = np.array(list(mended or repairs(terms, floor))).reshape(shape)
     change = np.nan_to_num(np.abs(repaired - raw))
     values = {
@@ -208,14 +214,11 @@ def correlation_matrices(
         "repair_max": change.max(axis=(1, 2), initial=0),
         "n_missing": np.isnan(raw).sum(axis=(1, 2)) // 2,
     }
-    axes = {"term": present, "im_1": list(ims), "im_2": list(ims)}
-    return xr.Dataset(
+    return matrices.assign(
         {
             name: (list(axes)[: values[name].ndim], values[name], {"description": description})
             for name, description in (_MATRICES | _REPAIRS).items()
-        },
-        {name: np.array(labels, dtype=object) for name, labels in axes.items()},
-        {"eigenvalue_floor": floor},
+        }
     )
 
 

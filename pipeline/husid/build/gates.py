@@ -1,6 +1,6 @@
 """What a build must pass before it may become the latest release."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain
@@ -70,19 +70,22 @@ def check_records(
         )
 
 
-def check_values(
+def start_value_check(
     table: pd.DataFrame,
     measures: MeasureColumns,
     inputs: pd.DataFrame,
     parent: Release | None,
     settings: Settings,
     mapper: Mapper,
-) -> None:
-    """Refuse a build in which a measure or predictor of the parent's records shifts wholesale."""
+) -> Callable[[], None]:
+    """A check that refuses a wholesale shift of a measure or predictor of the parent's records.
+
+    Workers start on it at once.
+    """
     if parent is None or settings.run.allow_loss:
-        return
+        return lambda: None
     if provenance.inputs_hash(inputs) == parent.manifest["inputs"]["sha256"]:
-        return  # The files are the same, so the user's settings or an upgrade moved the values.
+        return lambda: None  # The files are the same, so settings or an upgrade moved the values.
     # Another damping, mapping or method moves values too, but not as far as another unit.
     explained = bool(
         _changed_sections(parent, settings) & {"read", "flatfiles", "measures"}
@@ -99,7 +102,11 @@ def check_values(
     jobs = [(names, measures.lightened(names)) for names in groups]
     of_measures = mapper(work, jobs, "Comparing with the last release")
     described = [name for name in watched if not split_column(name)]
-    if shifts := [*work((described, table)), *chain.from_iterable(of_measures)]:
+    return lambda: _refuse_shifts(parent, [*work((described, table)), *chain(*of_measures)])
+
+
+def _refuse_shifts(parent: Release, shifts: list[str]) -> None:
+    if shifts:
         lines = [f"  {shift}" for shift in shifts[:_MOST_SHIFTS]]
         if len(shifts) > len(lines):
             lines.append(f"  and {len(shifts) - len(lines):,} more columns")

@@ -12,7 +12,7 @@ from husid.build import provenance
 from husid.build.analyse import check_settings
 from husid.build.endings import cut_notes, table_endings
 from husid.build.fit import check_models
-from husid.build.gates import check_records, check_selection, check_values
+from husid.build.gates import check_records, check_selection, start_value_check
 from husid.build.group import Provided, group
 from husid.build.ingest import Ingested, ingest, wake
 from husid.build.measure import Located, Stock, measure_missing
@@ -149,12 +149,15 @@ class _Run:
             located, assembled, measures = self.stage(
                 "measure", partial(self._measure, stock, ingested, catalogue, provided, workspace)
             )
+            check_values = start_value_check(
+                assembled.table, measures, catalogue.inputs, parent, settings, mapper
+            )
             catalogue = settle(Cache(output), settings, ingested, catalogue)
             self.repairs += located.repairs
             used = located.cache_entries
             records = Study(assembled.table, measures, settings, workspace, mapper)
             contents = study(key, records, ingested, catalogue, assembled, self.stage)
-            release = self._release(contents, measures, listing, parent)
+            release = self._release(contents, check_values, listing, parent)
             computed = located.computed
             result = Result(release, True, len(listing), ingested.parsed, computed, self.repairs)
 
@@ -209,14 +212,14 @@ class _Run:
     def _release(
         self,
         contents: Contents,
-        measures: MeasureColumns,
+        check_values: Callable[[], None],
         listing: Sequence[FileEntry],
         parent: Release | None,
     ) -> Release:
         """Publish what passes the gates."""
         settings, mapper = self.settings, self.mapper
         check_selection(contents.selection, parent, settings)
-        check_values(contents.table, measures, contents.catalogue.inputs, parent, settings, mapper)
+        check_values()
         contents.endings = table_endings(listing, contents.ingested.files, parent)
         cut = cut_notes(contents.endings)
         contents.alerts = cut + contents.alerts

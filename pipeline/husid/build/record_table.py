@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from husid.array_types import Codes, Floats
 from husid.build.measure import Located
 from husid.names import split_column
 from husid.parallel import Mapper
@@ -36,7 +37,7 @@ def assemble(catalogue: pd.DataFrame, computed: pd.DataFrame) -> Assembled:
     names = [*(computed if len(computed) else ()), *MeasureColumns.of(catalogue).names]
     values, source, gaps = _merged(catalogue, computed, list(dict.fromkeys(names)))
     metadata, disagreements, notes = _described(catalogue, source, gaps)
-    return Assembled(pd.concat([metadata, values], axis=1), disagreements, notes)
+    return Assembled(pd.concat([metadata, values.copy()], axis=1), disagreements, notes)
 
 
 def assemble_apart(
@@ -87,10 +88,8 @@ def _merged(
     given = {name: parts[0] for name in catalogue if (parts := split_column(name))}
     rows = computed.index.get_indexer(catalogue["record_id"])
     has_waveforms = rows >= 0
-    values = np.full((len(catalogue), len(names)), np.nan, order="C" if len(computed) else "F")
+    values = _spread_out(computed.to_numpy(float), rows, len(names))
     has_given = np.zeros(len(catalogue), dtype=bool)
-    if len(computed):  # Its columns come first.
-        values[has_waveforms, : computed.shape[1]] = computed.to_numpy(float)[rows[has_waveforms]]
     gaps: list[Gap] = []
     for index, name in enumerate(names):
         if name not in given:
@@ -105,11 +104,21 @@ def _merged(
                     catalogue["record_id"][apart], theirs[apart], column[apart], strict=True
                 )
             ]
-        usable = ~has_waveforms & ~np.isnan(theirs)
-        column[usable] = theirs[usable]
-        has_given |= usable
+        if (usable := ~has_waveforms & ~np.isnan(theirs)).any():
+            column[usable] = theirs[usable]
+            has_given |= usable
     source = np.select([has_waveforms, has_given], ["computed", "provider"], "none")
     return pd.DataFrame(values, columns=names, copy=False), source, gaps
+
+
+def _spread_out(computed: Floats, rows: Codes, width: int) -> Floats:
+    """The given rows of the computed columns, which come first, and NaN for the rest."""
+    if computed.shape[1] == width and np.array_equal(rows, np.arange(len(computed))):
+        return computed
+    values = np.full((len(rows), width), np.nan, order="C" if len(computed) else "F")
+    if len(computed):
+        values[rows >= 0, : computed.shape[1]] = computed[rows[rows >= 0]]
+    return values
 
 
 def _described(
