@@ -43,7 +43,7 @@ lint: .venv/installed-dev
 schemas: .venv/installed
 	$(BIN)/python -m husid.store.schemas
 
-# Over an hour. It needs ../shared, R with nlme and lme4, and 25 GB free in TMPDIR.
+# Over an hour. It needs ../shared, R with nlme and lme4, and 30 GB free in TMPDIR.
 bench: .venv/installed-dev .venv-peers/installed .venv-gmprocess/installed .venv-released/installed
 	for name in $(BENCHMARKS); do \
 		echo "== $$name"; \

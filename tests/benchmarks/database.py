@@ -1,11 +1,12 @@
 """Whole builds of a simulated database, beside im-calculation's spectra and beside b22777f.
 
-python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 21 GB in TMPDIR)
+python -m tests.benchmarks.database [RECORDS]    (21,540 by default: about 25 GB in TMPDIR)
 """
 
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -25,8 +26,9 @@ from tests.benchmarks.peers import time_im_calculation
 
 HUSID = str(Path(sys.executable).with_name("husid"))
 RELEASED = str(Path(__file__).parents[2] / ".venv-released/bin/husid")
-BYTES_A_RECORD = 950_000
+BYTES_A_RECORD = 1_150_000
 PEER_SAMPLE = 200
+TURNS = 5
 _WORKER = "spawn_main|bin/husid"
 
 
@@ -98,15 +100,24 @@ def peer_rate(out):
     return time_im_calculation(motions, PEER_PERIODS) / lengths[chosen].sum() / 2
 
 
-def add_records(data, extra, count):
+def print_turns(now, before):
+    """The median runs of today's Husid and of b22777f, and their ratios turn by turn."""
+    for name, found in (("today", now), ("b22777f", before)):
+        print(f"{name}, the median of {len(found)}: {sorted(found)[len(found) // 2]}")
+    ratios = [one.seconds / other.seconds for one, other in zip(now, before, strict=True)]
+    print(f"  {statistics.median(ratios):.2f} of its time; by turn", *map("{:.2f}".format, ratios))
+
+
+def add_records(data, extra, count, turn):
     """Move in `count` more simulated records, under new numbers and as new earthquakes."""
-    subprocess.run([HUSID, "synth", extra, "--records", str(count), "--seed", "1"], check=True)
+    command = [HUSID, "synth", extra, "--records", str(count), "--seed", str(turn)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     for path in extra.rglob("*.AT2"):
-        path.rename(path.with_name(path.name.replace("RSN9", "RSN19", 1)))
+        path.rename(path.with_name(path.name.replace("RSN9", f"RSN{turn}9", 1)))
     (extra / "_SearchResults.csv").unlink()
-    table = (extra / "flatfile.csv").read_text().replace("RSN9", "RSN19")
-    (extra / "flatfile.csv").write_text(re.sub(r"(?m)^(RSN\d+,)", r"\1new-", table))
-    extra.rename(data / "new")
+    table = (extra / "flatfile.csv").read_text().replace("RSN9", f"RSN{turn}9")
+    (extra / "flatfile.csv").write_text(re.sub(r"(?m)^(RSN\d+,)", rf"\1new{turn}-", table))
+    extra.rename(data / f"new{turn}")
 
 
 def main(records):
@@ -140,11 +151,13 @@ def main(records):
         print(f"no change: {run(data, out, '--workers', 2)}")
 
         print(f"b22777f, cold: {run(data, released, '--workers', 2, husid=RELEASED)}")
-        add_records(data, root / "extra", records // 100)
-        more = run(data, out, "--workers", 2)
-        print(f"1 % new: {more}")
-        before = run(data, released, "--workers", 2, husid=RELEASED)
-        print(f"b22777f: {before}; today's takes {more.seconds / before.seconds:.2f} of that")
+        print("1 % new at each turn:")
+        now, before = [], []
+        for turn in range(1, TURNS + 1):
+            add_records(data, root / "extra", records // 100, turn)
+            now.append(run(data, out, "--workers", 2))
+            before.append(run(data, released, "--workers", 2, husid=RELEASED))
+        print_turns(now, before)
 
 
 if __name__ == "__main__":
