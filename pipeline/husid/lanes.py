@@ -24,6 +24,7 @@ Lanes: TypeAlias = Any
 """A vector. It exists only in compiled code."""
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
 _LANE = ir.IntType(32)
 # For each set of bits, its lanes in order and then the others.
 _SET_FIRST = cgutils.make_bytearray(
@@ -53,6 +54,19 @@ _lanes = _LanesType("Lanes")
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
+
+
+class _SinglesType(types.Type):
+    """Twice as many float32 in the same room. They are only ever summed."""
+
+
+_singles = _SinglesType("Singles")
+
+
+@register_model(_SinglesType)
+class _SinglesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _SINGLES)  # type: ignore[no-untyped-call]
 
 
 def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -116,9 +130,9 @@ def _address(builder: Any, array: Any, at: Any) -> Any:
     return builder.bitcast(builder.gep(array, [at]), _VECTOR.as_pointer())
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _LANE(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, LANES)(None))
+def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _LANE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, count)(None))
 
 
 @_operation(_lanes)
@@ -127,12 +141,28 @@ def load(builder: Any, array: Any, at: Any) -> Any:
     return builder.load(_address(builder, array, at), align=8)
 
 
+@_operation(_singles)
+def no_singles(builder: Any) -> Any:
+    """`no_singles()`: sums of float32 that start at zero."""
+    return _SINGLES(None)
+
+
+@_operation(_singles)
+def plus_singles(builder: Any, sums: Any, factor: Any, array: Any, at: Any) -> Any:
+    """`plus_singles(sums, factor, array, at)`: add a float32 times the elements from `at` on."""
+    address = builder.bitcast(builder.gep(array, [at]), _SINGLES.as_pointer())
+    factors, fused = _spread(builder, factor, 2 * LANES), ["contract"]
+    product = builder.fmul(factors, builder.load(address, align=4), flags=fused)
+    return builder.fadd(sums, product, flags=fused)
+
+
 @_operation(_lanes)
-def load_singles(builder: Any, array: Any, at: Any) -> Any:
-    """`load_singles(array, at)`: the same from an array of float32."""
-    singles = ir.VectorType(ir.FloatType(), LANES).as_pointer()
-    address = builder.bitcast(builder.gep(array, [at]), singles)
-    return builder.fpext(builder.load(address, align=4), _VECTOR)
+def squared_singles(builder: Any, sums: Any) -> Any:
+    """`squared_singles(sums)`: their squares, two added up in each lane."""
+    squares = builder.fmul(sums, sums)
+    halves = (ir.VectorType(_LANE, LANES)([*range(at, at + LANES)]) for at in (0, LANES))
+    low, high = (builder.shuffle_vector(squares, squares, half) for half in halves)
+    return builder.fpext(builder.fadd(low, high), _VECTOR)
 
 
 @_operation(types.none)

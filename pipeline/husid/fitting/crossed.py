@@ -7,14 +7,13 @@ S falls apart into one dense block for each network of levels that records conne
 """
 
 from collections.abc import Iterator
-from copy import copy
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 from scipy.sparse.csgraph import connected_components
 
 from husid.array_types import Codes, Floats
@@ -27,13 +26,12 @@ if TYPE_CHECKING:
 _SMALL_BLOCK = 48
 _SMALL_TRIANGLE = 96
 _SMALL_MATRIX = 2**16
-_LARGE_BLOCK, _FEW_COLUMNS = 400, 3
-_MOST_SINGLE_CONDITION = 1e4
-_LAST_GAIN = 2.5e-2
-"""A step of a sixth of a standard error, after which about a thousandth of one is left."""
+_FEW_COLUMNS = 3
+_ROUGH_SWEEPS, _FINE_SWEEPS = 6, 4
+LARGE_BLOCK = 400
 
 
-class _Design:
+class Design:
     """What does not change with the variances. `order` takes (event, station) to (a, b).
 
     The levels of a are renumbered by `ranks` so that each block is a run of them. The blocks'
@@ -94,6 +92,12 @@ class _Design:
         return _dense_if_small(sparse.csr_array((products, cells, firsts[ends]), shape))
 
     @cached_property
+    def squared_links(self) -> tuple[Any, Any]:
+        """N with each count squared, and its transpose."""
+        squares = self.links**2
+        return squares, squares.T
+
+    @cached_property
     def back_pairs(self) -> Any:
         return self.pairs.T
 
@@ -101,6 +105,13 @@ class _Design:
         """Views of `cells` that LAPACK changes in place, with the lower triangle in use."""
         for size, (first, last) in self.runs:
             yield cells[first:last].reshape(size, size).T
+
+    def traces(self, a: float, b: float, own: Floats, shared: Floats) -> Floats:
+        """phi_ss^2 tr(inv(V) dV) of each variance, from the diagonals of inv(S) and N' inv(S) N."""
+        damping = 1 / (1 + b * self.nb)
+        trace_a = self.na @ own - b * damping @ shared
+        trace_b = self.nb @ damping - a * damping**2 @ shared
+        return np.array([*(trace_a, trace_b)[self.order], len(self.a) - a * trace_a - b * trace_b])
 
 
 def _dense_if_small(matrix: sparse.csr_array) -> Any:
@@ -125,52 +136,40 @@ def _networks(a: Codes, b: Codes) -> tuple[Codes, Codes]:
 
 
 @lru_cache(maxsize=1)
-def _design_of(events: bytes, stations: bytes) -> _Design:
+def _cached_design(events: bytes, stations: bytes) -> Design:
     """Neighbouring periods of a spectrum mostly have the same records, and share a design."""
-    return _Design(np.frombuffer(events, np.intp), np.frombuffer(stations, np.intp))
+    return Design(np.frombuffer(events, np.intp), np.frombuffer(stations, np.intp))
 
 
-@cache
-def _routines(dtype: np.dtype[Any]) -> Any:
-    return get_lapack_funcs(("potrf", "potrs", "lauum"), dtype=dtype)
+def design_of(events: Codes, stations: Codes) -> Design:
+    """The design of some records, whose events and stations are numbered from zero."""
+    return _cached_design(*(np.asarray(by, np.intp).tobytes() for by in (events, stations)))
 
 
-def _invert_triangle(lower: Floats) -> None:
+def invert_triangle(lower: Floats) -> None:
     """Invert in place, by halves: with large products it is nearly twice as fast as dtrtri."""
     if len(lower) <= _SMALL_TRIANGLE:
         lower[:] = get_lapack_funcs("trtri", dtype=lower.dtype)(lower, lower=True)[0]
         return
     half = len(lower) // 2
     top, corner, bottom = lower[:half, :half], lower[half:, :half], lower[half:, half:]
-    _invert_triangle(top)
-    _invert_triangle(bottom)
+    invert_triangle(top)
+    invert_triangle(bottom)
     trmm = get_blas_funcs("trmm", dtype=lower.dtype)
     product = trmm(1.0, top, corner, side=1, lower=True)
     corner[:] = trmm(-1.0, bottom, product, lower=True, overwrite_b=True)
 
 
-class CrossedCovariance:
-    """V at (tau^2, phi_s2s^2, phi_ss^2).
+class Factor:
+    """The root of S at (tau^2, phi_s2s^2, phi_ss^2), and the log-determinant of V."""
 
-    In `single` precision S is factorised and inverted in half the time. Solutions are then refined
-    to about double precision, and standard errors are good to five or six digits.
-    """
-
-    def __init__(self, design: _Design, parameters: Floats, *, single: bool = False) -> None:
+    def __init__(self, design: Design, parameters: Floats) -> None:
         self.design = design
         self._take(parameters)
-        self.single = single and self.a * design.na.max() < _MOST_SINGLE_CONDITION
-        self.refinements, weights = int(self.single), -self.a * self.b * self.damping
-        if self.single:
-            from husid.fitting.links import add_pairs  # Small fits do without Numba.
-
-            self.cells: Any = np.zeros(design.offsets[-1], np.float32)
-            add_pairs(design.listed, weights, self.cells)
-        else:
-            self.cells = design.back_pairs @ weights
-        potrf, self._potrs, self._lauum = _routines(self.cells.dtype)
+        self.cells = self._linked_cells(-self.a * self.b * self.damping)
         self.cells[design.diagonal] += 1 + self.a * design.na
         self.roots = list(design.blocks(self.cells))
+        potrf = lapack.dpotrf if self.cells.dtype == float else lapack.spotrf
         for block in self.roots:
             if potrf(block, lower=True, clean=False, overwrite_a=True)[1]:
                 raise np.linalg.LinAlgError("the crossed covariance is not positive definite")
@@ -185,51 +184,45 @@ class CrossedCovariance:
         self.a, self.b = (parameters[:2] / self.variance)[self.design.order].tolist()
         self.damping = 1 / (1 + self.b * self.design.nb)
 
-    def nudged(self, parameters: Floats) -> Self:
-        """V at parameters within a few thousandths of these, for its `whiten` and `terms` alone.
+    def _linked_cells(self, weights: Floats) -> Any:
+        """The triangles of N' diag(weights) N."""
+        return self.design.back_pairs @ weights
 
-        Solutions are refined from this factor. The inverse's diagonals scale as S's own does.
-        """
-        design, (own, shared), near = self.design, self._diagonals, copy(self)
-        near._take(parameters)
-        near.refinements = 2
-        before, after = (
-            1 + each.a * (design.na - design.back_links @ (each.b * each.damping))
-            for each in (self, near)
-        )
-        scaled = own * before / after
-        near._diagonals = scaled, shared * (design.links @ scaled) / (design.links @ own)
-        return near
-
-    def _divide(self, right: Floats, refinements: int) -> Floats:
+    def _divide(self, right: Floats) -> Floats:
         """inv(S) times some columns."""
-        design, left = self.design, right
-        if len(self.roots) == 1 and len(right) < _LARGE_BLOCK and not refinements:
-            return np.asarray(self._potrs(self.roots[0], right, lower=True)[0])
-        found = np.zeros_like(right)
-        for turn in range(1 + refinements):
-            if turn:
-                linked = design.back_links @ (
-                    (self.b * self.damping)[:, None] * (design.links @ found)
-                )
-                left = right - found - self.a * (design.na[:, None] * found - linked)
-            for root, (first, last) in zip(self.roots, pairwise(design.edges), strict=True):
-                if last - first < _LARGE_BLOCK or right.shape[1] > _FEW_COLUMNS:
-                    found[first:last] += self._potrs(root, left[first:last], lower=True)[0]
-                    continue
-                # LAPACK would first copy the factor into blocks, which only many columns repay.
-                trsv = get_blas_funcs("trsv", dtype=root.dtype)
-                for column, given in zip(found[first:last].T, left[first:last].T, strict=True):
-                    column += trsv(root, trsv(root, given, lower=True), lower=True, trans=1)
+        potrs = lapack.dpotrs if self.cells.dtype == float else lapack.spotrs
+        if len(self.roots) == 1 and len(right) < LARGE_BLOCK:
+            return np.asarray(potrs(self.roots[0], right, lower=True)[0])
+        found = np.empty_like(right)
+        for root, (first, last) in zip(self.roots, pairwise(self.design.edges), strict=True):
+            if last - first < LARGE_BLOCK or right.shape[1] > _FEW_COLUMNS:
+                found[first:last] = potrs(root, right[first:last], lower=True)[0]
+                continue
+            # LAPACK would first copy the factor into blocks, which only many columns repay.
+            trsv = get_blas_funcs("trsv", dtype=root.dtype)
+            for column, given in zip(found[first:last].T, right[first:last].T, strict=True):
+                column[:] = trsv(root, trsv(root, given, lower=True), lower=True, trans=1)
         return found
 
-    def _solve(self, rows: Floats, *, roughly: bool = False) -> tuple[Floats, Floats, Floats]:
+    def _terms(
+        self, sums_a: Floats, sums_b: Floats, own: Floats, shared: Floats
+    ) -> tuple[tuple[Floats, Floats], ...]:
+        ranks, weights = self.design.ranks, self.b * self.damping
+        a = self.a * sums_a[ranks], np.sqrt(self.variance * self.a * own[ranks])
+        b = self.b * sums_b, np.sqrt(self.variance * weights * (1 + self.a * weights * shared))
+        return (a, b)[self.design.order]
+
+
+class CrossedCovariance(Factor):
+    """V at (tau^2, phi_s2s^2, phi_ss^2)."""
+
+    def _solve(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For e = phi_ss^2 inv(V) r of each row r: e, and its sums over the levels of a and b."""
         design = self.design
         sums_b = level_sums(design.b, rows, len(design.nb))
         right = level_sums(design.a, rows, len(design.na)).T
         right -= design.back_links @ (self.b * self.damping * sums_b).T
-        right = self._divide(right, 0 if roughly else self.refinements)
+        right = self._divide(right)
         sums_a, sums_b = right.T, (sums_b - self.a * (design.links @ right).T) * self.damping
         left = rows - (self.a * sums_a).take(design.a, 1)
         left -= (self.b * sums_b).take(design.b, 1)
@@ -244,72 +237,41 @@ class CrossedCovariance:
     @cached_property
     def _diagonals(self) -> tuple[Floats, Floats]:
         """The diagonals of inv(S) and of N' inv(S) N."""
-        design = self.design
-        if self.single:
-            return self._squared_lengths()
-        inverse = self.cells.copy()
+        design, inverse = self.design, self.cells.copy()
         for block in design.blocks(inverse):
-            _invert_triangle(block)
-            self._lauum(block, lower=True, overwrite_c=True)
+            invert_triangle(block)
+            lapack.dlauum(block, lower=True, overwrite_c=True)
         own = inverse[design.diagonal]
         inverse[design.diagonal] /= 2  # each pair of levels is listed once, and counts twice
         return own, 2 * (design.pairs @ inverse)
 
-    def _squared_lengths(self) -> tuple[Floats, Floats]:
-        """The same from the inverse of S's root alone, which spares a third of the work."""
-        from husid.fitting.links import PANEL, sum_squares
-        from husid.lanes import aligned
-
-        inverse, own = self.cells.copy(), []
-        for block in self.design.blocks(inverse):
-            _invert_triangle(block)
-            own.append(np.einsum("ij,ij->j", block, block))
-        shared = np.zeros(len(self.design.nb))
-        panel = aligned(len(self.design.na) * PANEL // 2).view(np.float32)
-        sum_squares(self.design.listed, inverse, panel, shared)
-        return np.concatenate(own, dtype=float), shared
-
     def score(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The exact gradient, with the average information of Gilmour et al. (1995)."""
-        design, (own, shared) = self.design, self._diagonals
-        trace_a = design.na @ own - self.b * self.damping @ shared
-        trace_b = design.nb @ self.damping - self.a * self.damping**2 @ shared
-        trace_rest = len(residuals) - self.a * trace_a - self.b * trace_b
-        traces = np.array([*(trace_a, trace_b)[design.order], trace_rest]) / self.variance
-
+        design = self.design
+        traces = design.traces(self.a, self.b, *self._diagonals) / self.variance
         left, sums_a, sums_b = (part[0] / self.variance for part in self._solve(residuals[None]))
         directions = np.array([*(sums_a[design.a], sums_b[design.b])[design.order], left])
-        # The information only scales a step, so it needs no refinement.
-        information = directions @ self._solve(directions, roughly=True)[0].T / self.variance
+        information = directions @ self._solve(directions)[0].T / self.variance
         return (directions @ left - traces) / 2, information / 2
 
     def terms(self, residuals: Floats) -> tuple[tuple[Floats, Floats], ...]:
         """The terms and their standard errors, of the events and of the stations."""
-        ranks, (own, shared) = self.design.ranks, self._diagonals
         _, sums_a, sums_b = self._solve(residuals[None])
-        weights = self.b * self.damping
-        a = self.a * sums_a[0, ranks], np.sqrt(self.variance * self.a * own[ranks])
-        b = self.b * sums_b[0], np.sqrt(self.variance * weights * (1 + self.a * weights * shared))
-        return (a, b)[self.design.order]
+        return self._terms(sums_a[0], sums_b[0], *self._diagonals)
 
 
 def crossed_structure(
-    events: Codes, stations: Codes, residuals: Floats, *, for_terms: bool = False
+    events: Codes, stations: Codes, residuals: Floats
 ) -> Structure[CrossedCovariance]:
-    """The crossed covariances, starting from estimates that need no factorisation.
-
-    If they are only `for_terms`, a large network gets by with one or two in single precision.
-    """
-    total = float(residuals.var())
+    """The crossed covariances, starting from estimates that need no factorisation."""
+    total, design = float(residuals.var()), design_of(events, stations)
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
-    design = _design_of(events.astype(np.intp).tobytes(), stations.astype(np.intp).tobytes())
     start = np.full(3, 0.01 * total)
     if are_many(events):
         start = np.maximum(_backfit(design, residuals - residuals.mean()), start)
-    large = for_terms and np.diff(design.edges).max().item() >= _LARGE_BLOCK
-    factorise = partial(CrossedCovariance, design, single=large)
+    factorise = partial(CrossedCovariance, design)
     starts = likely_starts(factorise, start, events, residuals, design.grid_factors, _products)
-    return Structure(factorise, starts, low, last_gain=_LAST_GAIN * large)
+    return Structure(factorise, starts, low)
 
 
 def _products(factors: list[CrossedCovariance], rows: Floats) -> Floats:
@@ -320,33 +282,37 @@ def _products(factors: list[CrossedCovariance], rows: Floats) -> Floats:
     linked = (design.back_links @ weighted.reshape(-1, len(design.nb)).T).T
     rights = sums_a - linked.reshape(len(factors), len(rows), -1)
     of_a = [
-        each.a * right @ each._divide(right.T, each.refinements)
-        for each, right in zip(factors, rights, strict=True)
+        each.a * right @ each._divide(right.T) for each, right in zip(factors, rights, strict=True)
     ]
     variances = np.array([each.variance for each in factors])[:, None, None]
     return np.asarray((rows @ rows.T - weighted @ sums_b.T - of_a) / variances)
 
 
-def _backfit(design: _Design, residuals: Floats) -> Floats:
-    """Rough variances, from shrunken level means that are taken as independent."""
-    variances: Floats = np.array([0.25, 0.25, 0.5]) * residuals.var()
-    floor, size, square = 1e-3 * residuals.var(), len(residuals), residuals @ residuals
-    counts = (design.na, design.nb)[design.order]
-    sums = (np.bincount(design.a, residuals), np.bincount(design.b, residuals))[design.order]
-    from_other = (design.back_links, design.links)[design.order]
+def _backfit(design: Design, residuals: Floats) -> Floats:
+    """Rough variances, from shrunken level means. The last sweeps take S as its diagonal."""
+    # They are in the order (a, b, rest) until the end.
+    variances: Floats = np.array([0.25, 0.25, 0.5]) * (square := residuals @ residuals)
+    variances /= (size := len(residuals))
+    floor, counts = 1e-3 * square / size, (design.na, design.nb)
+    sums = np.bincount(design.a, residuals), np.bincount(design.b, residuals)
     terms = [np.zeros(len(count)) for count in counts]
-    for _ in range(12):
-        freedom = float(size)
-        for index, count in enumerate(counts):
-            shrink = count / (count + variances[2] / variances[index])
-            crossing = from_other[index] @ terms[1 - index]
-            means = (sums[index] - crossing) / count
+    squares, back_squares = design.squared_links
+    for sweep in range(_ROUGH_SWEEPS + _FINE_SWEEPS):
+        a, b = variances[:2] / variances[2]
+        shrinks = [n / (n + 1 / ratio) for n, ratio in zip(counts, (a, b), strict=True)]
+        for index, from_other in enumerate((design.back_links, design.links)):
+            crossing, shrink = from_other @ terms[1 - index], shrinks[index]
+            means = (sums[index] - crossing) / counts[index]
             terms[index] = shrink * (means - shrink @ means / shrink.sum())
-            variances[index] = max(terms[index] @ terms[index] / shrink.sum(), floor)
-            freedom -= shrink.sum()
+        used = np.array([shrink.sum() for shrink in shrinks])
+        if sweep >= _ROUGH_SWEEPS:
+            weights = b / (1 + b * design.nb)
+            own = 1 / (1 + a * (design.na - back_squares @ weights))
+            used = design.traces(a, b, own, squares @ own)[:2][design.order] * (a, b)
         # The squares of what the terms leave about its mean, with no pass over the records.
         own = sum(t @ (n * t - 2 * s) for t, n, s in zip(terms, counts, sums, strict=True))
         shift = sum(n @ t for n, t in zip(counts, terms, strict=True))
         left = square + own + 2 * terms[1] @ crossing - shift**2 / size
-        variances[2] = max(left / max(freedom, 1.0), floor)
-    return variances
+        freedom = np.maximum([*used, size - used.sum()], 1.0)
+        variances = np.maximum([*(each @ each for each in terms), left] / freedom, floor)
+    return np.append(variances[:2][design.order], variances[2])

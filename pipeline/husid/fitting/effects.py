@@ -12,8 +12,9 @@ from scipy.special import fdtrc
 
 from husid.array_types import Codes, Floats
 from husid.errors import FitError
-from husid.fitting.crossed import crossed_structure
+from husid.fitting.crossed import Design, crossed_structure, design_of
 from husid.fitting.events import event_structure
+from husid.fitting.large_network import is_large, large_structure
 from husid.fitting.result import Z95
 from husid.fitting.scoring import Solution, Structure, maximise
 
@@ -151,14 +152,14 @@ def split_residuals(
         if obstacle := why_not_crossed(event_codes, station_codes):
             notes.append(f"There are no station terms, as {obstacle}.")
     if stations is None or obstacle:
-        solution = _maximise_about_bias(values, event_structure(event_codes, values))
-        by_event = solution.factor.terms(solution.residuals)
+        solution, by_event = _maximise_about_bias(values, event_structure(event_codes, values))
         within = solution.residuals - by_event[0][event_codes]
     else:
-        solution = _maximise_about_bias(
-            values, crossed_structure(event_codes, station_codes, values, for_terms=True)
+        solution, (by_event, (terms, errors)) = _maximise_about_bias(
+            values,
+            crossed_structure(event_codes, station_codes, values),
+            design_of(event_codes, station_codes),
         )
-        by_event, (terms, errors) = solution.factor.terms(solution.residuals)
         within = solution.residuals - by_event[0][event_codes]
         by_station = {
             "phi_s2s": float(np.sqrt(solution.parameters[1])),
@@ -212,26 +213,33 @@ class _AboutBias:
         return score, information
 
 
-def _maximise_about_bias(values: Floats, structure: Structure[Any]) -> Solution[Any]:
+def _maximise_about_bias(
+    values: Floats, structure: Structure[Any], design: Design | None = None
+) -> tuple[Solution[Any], Any]:
+    """The maximum, and its factor's terms."""
     centre = values.mean()
     basis = np.array([np.ones(len(values)), values - centre])
-    reduced = replace(structure, factorise=partial(_AboutBias, structure, basis))
-    found = maximise(
-        np.array([centre, 1.0]), lambda bias: np.array([bias[0], 0.0]), np.array([centre]), reduced
+    climb = partial(
+        maximise, np.array([centre, 1.0]), lambda bias: np.array([bias[0], 0.0]), np.array([centre])
     )
-    factor = found.factor.whole
-    if found.last_step:
-        step, slope = found.last_step
-        factor = factor.nudged(found.parameters + step)
-        ones, white = factor.whiten(basis)
-        found = replace(
-            found,
-            coefficients=np.array([centre + ones @ white / (ones @ ones)]),
-            coefficient_covariance=np.array([[1 / (ones @ ones)]]),
-            parameters=found.parameters + step,
-            loglik=found.loglik + slope / 2,
-        )
-    return replace(found, residuals=values - found.coefficients[0], factor=factor)
+    if not (design and is_large(design, structure.starts)):
+        found = climb(replace(structure, factorise=partial(_AboutBias, structure, basis)))
+        residuals = values - found.coefficients[0]
+        return replace(found, residuals=residuals), found.factor.whole.terms(residuals)
+
+    found = climb(large_structure(design, structure, basis))
+    step, slope = found.last_step or (np.zeros(3), 0.0)
+    found.factor.finish_at(found.parameters + step)
+    ones, both = found.factor.gram[0]
+    found = replace(
+        found,
+        coefficients=np.array([centre + both / ones]),
+        coefficient_covariance=np.array([[1 / ones]]),
+        parameters=found.parameters + step,
+        residuals=basis[1] - both / ones,
+        loglik=found.loglik + slope / 2,
+    )
+    return found, found.factor.terms(np.array([-both / ones, 1.0]))
 
 
 def _loose(solution: Solution[Any]) -> NDArray[np.bool_]:

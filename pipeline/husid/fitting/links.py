@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from husid.compiled import Indices, Out, OutSingles, Series, inline, kernel
-from husid.lanes import LANES, Lanes, lane_of, load_singles, spread, spread_at
-
-_Four = tuple[Lanes, Lanes, Lanes, Lanes]
+from husid.compiled import Indices, Out, OutSingles, Series, kernel
+from husid.lanes import LANES, lane_of, no_singles, plus_singles, squared_singles
 
 PANEL = 8 * LANES
 """So many columns of every row stay in the cache together, and their sums in registers."""
@@ -47,7 +45,6 @@ def sum_squares(links: Links, cells: OutSingles, panel: OutSingles, sums: Out) -
 
     `panel` has room for `PANEL` columns of the triangle.
     """
-    zero = spread(0.0)
     for first in range(0, len(links.bases), PANEL):
         last = min(first + PANEL, len(links.bases))
         for level in range(last):
@@ -60,28 +57,17 @@ def sum_squares(links: Links, cells: OutSingles, panel: OutSingles, sums: Out) -
             entry, end = links.ends[owner], links.ends[owner + 1]
             if links.levels[entry] >= last or links.stops[links.levels[entry]] <= first:
                 continue
-            left = right = zero, zero, zero, zero
+            one = two = three = four = no_singles()
             while entry < end and links.levels[np.uint64(entry)] < last:
-                at, count = links.levels[np.uint64(entry)] * PANEL, spread_at(links.counts, entry)
-                left = _plus(left, count, panel, at)
-                right = _plus(right, count, panel, at + PANEL // 2)
+                at = links.levels[np.uint64(entry)] * PANEL
+                count = np.float32(links.counts[np.uint64(entry)])
+                one = plus_singles(one, count, panel, at)
+                two = plus_singles(two, count, panel, at + 2 * LANES)
+                three = plus_singles(three, count, panel, at + 4 * LANES)
+                four = plus_singles(four, count, panel, at + 6 * LANES)
                 entry += 1
-            squares, total = _squares(left) + _squares(right), 0.0
+            squares, total = squared_singles(one) + squared_singles(two), 0.0
+            squares = squares + (squared_singles(three) + squared_singles(four))
             for lane in range(LANES):
                 total += lane_of(squares, lane)
             sums[owner] += total
-
-
-@inline
-def _plus(sums: _Four, count: Lanes, panel: OutSingles, at: int) -> _Four:
-    return (
-        sums[0] + count * load_singles(panel, at),
-        sums[1] + count * load_singles(panel, at + LANES),
-        sums[2] + count * load_singles(panel, at + 2 * LANES),
-        sums[3] + count * load_singles(panel, at + 3 * LANES),
-    )
-
-
-@inline
-def _squares(sums: _Four) -> Lanes:
-    return (sums[0] * sums[0] + sums[1] * sums[1]) + (sums[2] * sums[2] + sums[3] * sums[3])

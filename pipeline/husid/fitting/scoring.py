@@ -28,7 +28,6 @@ CHANCE_DEVIANCE = 3.84
 # A step along which the log-likelihood has a slope of g is sqrt(g) standard errors long.
 _GAIN = 1e-6
 _STALLED_GAIN = 1e-3
-_LAST_SHARE = 5e-3
 _ITERATIONS = 200
 _COLLINEAR = 1e-5
 
@@ -52,7 +51,8 @@ Factor = TypeVar("Factor", bound=Covariance)
 class Structure(Generic[Factor]):
     """A family of covariances, with parameters to start from, their bounds and longest step.
 
-    The climb ends before a step whose slope is under `last_gain`, and leaves that to its caller.
+    The climb ends before a step that `is_last`, by the factor, the step and its slope, and leaves
+    that step to its caller.
     """
 
     factorise: Callable[[Floats], Factor]
@@ -60,7 +60,7 @@ class Structure(Generic[Factor]):
     low: Floats
     high: Floats | float = np.inf
     stride: Floats | float = np.inf
-    last_gain: float = 0.0
+    is_last: Callable[[Factor, Floats, float], bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ def _climb(
         )
         step = newton_step(score, information, *room)
         slope = float(score @ step)
-        if slope < structure.last_gain and (abs(step) < _LAST_SHARE * parameters).all():
+        if structure.is_last and structure.is_last(factor, step, slope):
             converged, last_step = True, (step, slope)
             break
         if slope > _GAIN and (
