@@ -7,7 +7,7 @@ import pytest
 import husid
 from husid.lanes import LANES, lane_of, root, spread, spread_at
 from husid.measures.oscillator import oscillator_bank
-from husid.measures.response import BLOCK, at_rest, bound, describe_input, leap, unsteady
+from husid.measures.response import BLOCK, at_rest, bound, describe_input, forcing, leap, unsteady
 from tests.measures import oracle
 
 DT, BLOCKS = 0.01, 400
@@ -24,7 +24,8 @@ def bounds_of(x, y, table, ends):
         q = unsteady(table, 0, sx, spread_at(x, n)) + unsteady(table, 0, sy, spread_at(y, n))
         if block:
             found[block] = lane_of(bound(table, 0, inputs, block, root(q), spread(ends[block])), 0)
-        sx, sy = leap(table, 0, sx, x, n), leap(table, 0, sy, y, n)
+        by_x, by_y = forcing(table, 0, x, n, y, n)
+        sx, sy = leap(table, 0, sx, by_x), leap(table, 0, sy, by_y)
     return found
 
 

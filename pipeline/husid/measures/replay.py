@@ -31,6 +31,7 @@ from husid.lanes import (
 from husid.measures.oscillator import BETWEEN, BETWEEN_SIZE, DIRECT, NEGLIGIBLE, Bank
 from husid.measures.response import (
     BLOCK,
+    RUN,
     State,
     advance,
     at_rest,
@@ -39,6 +40,8 @@ from husid.measures.response import (
     count_blocks,
     describe_input,
     flushed,
+    forcing,
+    is_quiet,
     leap,
     of_group,
     of_oscillator,
@@ -64,6 +67,8 @@ _ROUND_SHARE, _LAST_SHARE = 0.5, 0.01
 # Bounds are loose if their mean is over this share of the largest radius at a block's end, and
 # this many times the mean radius there.
 _LOOSE_SHARE, _LOOSE_TIMES = 0.5, 4.0
+# Of loose bounds, those under this share of that radius are still low enough to stay.
+_HIGH_SHARE = 0.3
 
 
 class _Room(NamedTuple):
@@ -83,7 +88,7 @@ def rotated_peak_responses(x: Floats, y: Floats, bank: Bank) -> Floats:
     padded = -(-blocks // LANES) * LANES
     room = _Room(
         inputs=np.empty(2 * blocks),
-        states=aligned(blocks * _STATE_SIZE),
+        states=aligned((blocks + 1) * _STATE_SIZE),
         radii=np.zeros(LANES * padded),
         chosen=np.empty(padded, np.int64),
         starts=np.empty(LANES, np.int64),
@@ -116,9 +121,9 @@ def _rotated_peak_responses(
     for oscillator in range(len(between)):
         at, lane, points = offsets[oscillator // LANES], oscillator % LANES, between[oscillator]
         if lane == 0:
-            largest, loose = _sweep(x, y, table, at, room)
+            largest, reached, loose = _sweep(x, y, table, at, room)
             if loose:
-                largest = _true_radii(x, y, table, at, points, room)
+                largest = _true_radii(x, y, table, at, points, reached, room)
         peaks = out[oscillator * ANGLES :]
         clear(kept.polygon, peaks)
         # The short block has no bound, so it is given the largest, and is in the first round.
@@ -136,10 +141,11 @@ def _rotated_peak_responses(
 
 
 @inline
-def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> tuple[Lanes, bool]:
+def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> tuple[Lanes, Lanes, bool]:
     """Fill in each block's state and bound.
 
-    It returns the largest bound, which is never zero, and whether any lane's bounds are loose.
+    It returns the largest bound, which is never zero, the largest radius at a block's end, and
+    whether any lane's bounds are loose.
     """
     steps, blocks = len(x) - 1, len(room.inputs) // 2
     step, direct = of_group(table, at), load(table, at + DIRECT)
@@ -148,33 +154,55 @@ def _sweep(x: Series, y: Series, table: Series, at: int, room: _Room) -> tuple[L
     start = block_start(1, blocks, steps)
     for n in range(start):
         sx, sy = advance(step, sx, spread_at(x, n)), advance(step, sy, spread_at(y, n))
+    _keep_states(room, 1, sx, sy)
     largest, first = spread(NEGLIGIBLE), _radius(direct, sx, sy, x, y, start)
     of_bounds = of_ends = reached = spread(0.0)
-    for block in range(1, blocks):
-        sx, sy = flushed(sx), flushed(sy)
-        _keep_states(room, block, sx, sy)
-        ax, ay = spread_at(x, start), spread_at(y, start)
-        free = root(unsteady(table, at, sx, ax) + unsteady(table, at, sy, ay))
-        sx, sy, start = leap(table, at, sx, x, start), leap(table, at, sy, y, start), start + BLOCK
-        last = _radius(direct, sx, sy, x, y, start)
-        most = bound(table, at, room.inputs, block, free, larger(first, last))
-        radius, first = most * most, last
-        _keep_radius(room, block, radius)
-        largest, reached = larger(radius, largest), larger(last * last, reached)
-        of_bounds, of_ends = of_bounds + radius, of_ends + last * last
+    for run in range(1, blocks, RUN):
+        _leap_over(x, y, table, at, run, min(run + RUN, blocks), room)
+        for block in range(run, min(run + RUN, blocks)):
+            (sx, sy), ax, ay = _kept_states(room, block), spread_at(x, start), spread_at(y, start)
+            free = root(unsteady(table, at, sx, ax) + unsteady(table, at, sy, ay))
+            (sx, sy), start = _kept_states(room, block + 1), start + BLOCK
+            last = _radius(direct, sx, sy, x, y, start)
+            most = bound(table, at, room.inputs, block, free, larger(first, last))
+            radius, first = most * most, last
+            _keep_radius(room, block, radius)
+            largest, reached = larger(radius, largest), larger(last * last, reached)
+            of_bounds, of_ends = of_bounds + radius, of_ends + last * last
     tight = larger(spread(_LOOSE_SHARE * blocks) * reached, spread(_LOOSE_TIMES) * of_ends)
-    return largest, bits_above(of_bounds, tight) != 0
+    return largest, reached, bits_above(of_bounds, tight) != 0
 
 
 @inline
-def _true_radii(x: Series, y: Series, table: Series, at: int, points: int, room: _Room) -> Lanes:
-    """Put each block's largest radius in place of its bound, and return the largest of all."""
+def _leap_over(
+    x: Series, y: Series, table: Series, at: int, first: int, stop: int, room: _Room
+) -> None:
+    """Fill in the state after each of some whole blocks."""
+    sx, sy = _kept_states(room, first)
+    for block in range(first, stop):
+        start = block_start(block, len(room.inputs) // 2, len(x) - 1)
+        by_x, by_y = forcing(table, at, x, start, y, start)
+        sx, sy = leap(table, at, sx, by_x), leap(table, at, sy, by_y)
+        if is_quiet(room.inputs, block):
+            sx, sy = flushed(sx), flushed(sy)
+        _keep_states(room, block + 1, sx, sy)
+
+
+@inline
+def _true_radii(
+    x: Series, y: Series, table: Series, at: int, points: int, reached: Lanes, room: _Room
+) -> Lanes:
+    """Put each block's largest radius in place of a high bound, and return the largest of all."""
     step, direct = of_group(table, at), load(table, at + DIRECT)
     largest, blocks = spread(NEGLIGIBLE), len(room.inputs) // 2
+    for lane in range(LANES):
+        room.slots[lane] = lane * len(room.chosen)
     for block in range(1, blocks):
-        start, slot = block_start(block, blocks, len(x) - 1), block * _STATE_SIZE
-        sx = load(room.states, slot), load(room.states, slot + LANES)
-        sy = load(room.states, slot + 2 * LANES), load(room.states, slot + 3 * LANES)
+        radius = gather(room.radii, block, room.slots)
+        if not bits_above(radius, spread(_HIGH_SHARE) * reached):
+            largest = larger(radius, largest)
+            continue
+        start, (sx, sy) = block_start(block, blocks, len(x) - 1), _kept_states(room, block)
         ax, ay, radius = spread_at(x, start), spread_at(y, start), spread(0.0)
         for n in range(start, start + BLOCK):
             next_ax, next_ay = spread_at(x, n + 1), spread_at(y, n + 1)
@@ -202,6 +230,13 @@ def _keep_states(room: _Room, block: int, sx: State, sy: State) -> None:
     store(room.states, block * _STATE_SIZE + LANES, sx[1])
     store(room.states, block * _STATE_SIZE + 2 * LANES, sy[0])
     store(room.states, block * _STATE_SIZE + 3 * LANES, sy[1])
+
+
+@inline
+def _kept_states(room: _Room, block: int) -> tuple[State, State]:
+    at = block * _STATE_SIZE
+    sx = load(room.states, at), load(room.states, at + LANES)
+    return sx, (load(room.states, at + 2 * LANES), load(room.states, at + 3 * LANES))
 
 
 @inline

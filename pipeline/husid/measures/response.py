@@ -40,6 +40,10 @@ from husid.measures.oscillator import (
 BLOCK = LEAP_STEPS
 """The steps between two looks at the state."""
 
+RUN = 32
+"""The blocks that are leapt over before they are bounded. Apart, neither waits on the other."""
+
+_QUIET = NEGLIGIBLE**0.5
 _KEPT_SIZE = 3 * LANES  # of a block: Re and Im of its first state, and its bound
 
 State = tuple[Lanes, Lanes]
@@ -67,22 +71,30 @@ def _peak_responses(
     describe_input(x, x, 0.0, inputs)
     for group in range(len(offsets)):
         at, points = offsets[group], between[group * LANES]
-        state = at_rest(table, at, spread_at(x, 0))
-        state, peak = _step_through(
-            x, table, at, points, state, 0, block_start(1, blocks, steps) * (blocks > 0)
+        state, start = (
+            at_rest(table, at, spread_at(x, 0)),
+            block_start(1, blocks, steps) * (blocks > 0),
         )
+        state, peak = _step_through(x, table, at, points, state, 0, start)
         direct = load(table, at + DIRECT)
+        first, following = abs(state[0] + direct * spread_at(x, start)), state
         for block in range(1, blocks):
-            start, state = block_start(block, blocks, steps), flushed(state)
+            if block % 2:
+                forced, following = forcing(
+                    table, at, x, start, x, min(start + BLOCK, steps - BLOCK)
+                )
+            else:
+                forced = following
             store(kept, block * _KEPT_SIZE, state[0])
             store(kept, block * _KEPT_SIZE + LANES, state[1])
-            a = spread_at(x, start)
-            first, free = abs(state[0] + direct * a), root(unsteady(table, at, state, a))
-            state = leap(table, at, state, x, start)
-            last = abs(state[0] + direct * spread_at(x, start + BLOCK))
+            free = root(unsteady(table, at, state, spread_at(x, start)))
+            state, start = leap(table, at, state, forced), start + BLOCK
+            if is_quiet(inputs, block):
+                state = flushed(state)
+            last = abs(state[0] + direct * spread_at(x, start))
             most = bound(table, at, inputs, block, free, larger(first, last))
             store(kept, block * _KEPT_SIZE + 2 * LANES, most)
-            peak = larger(last, peak)
+            peak, first = larger(last, peak), last
         for block in range(1, blocks):
             if bits_above(load(kept, block * _KEPT_SIZE + 2 * LANES), peak):
                 state = load(kept, block * _KEPT_SIZE), load(kept, block * _KEPT_SIZE + LANES)
@@ -133,13 +145,24 @@ def describe_input(x: Series, y: Series, share_of_y: float, inputs: Out) -> None
 
 
 @inline
-def leap(table: Series, at: int, state: State, x: Series, start: int) -> State:
-    """The state a block after the sample `start`."""
-    re = im = spread(0.0)
+def forcing(
+    table: Series, at: int, x: Series, start: int, y: Series, y_start: int
+) -> tuple[State, State]:
+    """What a block of x, and one of y, add to the state. Alone, each sum would wait on itself."""
+    x_re = x_im = y_re = y_im = spread(0.0)
     for n in range(BLOCK):
-        a, weights = spread_at(x, start + n), at + LEAP + 2 * (n + 1) * LANES
-        re = plus_product(re, load(table, weights), a)
-        im = plus_product(im, load(table, weights + LANES), a)
+        weights = at + LEAP + 2 * (n + 1) * LANES
+        re, im = load(table, weights), load(table, weights + LANES)
+        a, b = spread_at(x, start + n), spread_at(y, y_start + n)
+        x_re, x_im = plus_product(x_re, re, a), plus_product(x_im, im, a)
+        y_re, y_im = plus_product(y_re, re, b), plus_product(y_im, im, b)
+    return (x_re, x_im), (y_re, y_im)
+
+
+@inline
+def leap(table: Series, at: int, state: State, forced: State) -> State:
+    """The state a block later, given that block's `forcing`."""
+    re, im = forced
     # The state comes last, so that a leap hardly waits on the one before.
     pole_re, pole_im = load(table, at + LEAP), load(table, at + LEAP + LANES)
     return (
@@ -210,6 +233,12 @@ def advance(step: Weights, state: State, a: Lanes) -> State:
 def within_step(weights: Weights, state: State, a: Lanes, next_a: Lanes) -> Lanes:
     """The response at a point between two samples."""
     return weights[2] * a + weights[3] * next_a + weights[0] * state[0] + weights[1] * state[1]
+
+
+@inline
+def is_quiet(inputs: Out, block: int) -> bool:
+    """Whether the state may decay in a block until it must be `flushed`."""
+    return bool(inputs[2 * block] < _QUIET)
 
 
 @inline

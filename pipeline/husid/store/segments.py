@@ -36,7 +36,9 @@ _BAD_BYTES = (
 # Accelerograms are noisy in their low bytes, so harder compression gains little.
 _COMPRESSOR: Final = "zstd"
 _LEVEL = 1
-_CODEC = BloscCodec(cname=_COMPRESSOR, clevel=_LEVEL, shuffle="shuffle")
+_BLOCK_BYTES = 2**19
+"""Each byte of the samples then fills one of Zstandard's blocks, which gives up early on noise."""
+_CODEC = BloscCodec(cname=_COMPRESSOR, clevel=_LEVEL, shuffle="shuffle", blocksize=_BLOCK_BYTES)
 
 
 class DamagedSegmentError(HusidError):
@@ -106,7 +108,7 @@ def write_segment(
 def _compressed(traces: list[Samples], chunk: int) -> list[bytes]:
     """The chunks that Zarr would write, which takes a third longer to pass them among threads."""
     fill = np.full(-sum(map(len, traces)) % chunk, np.nan, "<f4")
-    codec = Blosc(_COMPRESSOR, _LEVEL, Blosc.SHUFFLE)
+    codec = Blosc(_COMPRESSOR, _LEVEL, Blosc.SHUFFLE, _BLOCK_BYTES)
     return list(map(codec.encode, np.concatenate([*traces, fill], dtype="<f4").reshape(-1, chunk)))
 
 
