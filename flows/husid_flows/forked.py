@@ -17,7 +17,16 @@ from typing import NoReturn
 
 KEPT_BYTES, LEAST_MAPPED_BYTES = 256 * 2**20, 32 * 2**20
 """For malloc, which by default returns freed memory at once, so that each array costs faults."""
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse what this process and its copies free. A thread's own heap would not."""
+    with suppress(AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, KEPT_BYTES)
+        mallopt(_M_MMAP_THRESHOLD, LEAST_MAPPED_BYTES)
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def can_fork() -> bool:
@@ -34,6 +43,7 @@ class ForkedWorkers:
     def __init__(self, count: int, folder: str) -> None:
         self._pipes: dict[int, int] = {}
         self._stopping = threading.Event()
+        _keep_freed_memory()
         gc.freeze()  # A search for garbage would make each copy every page that it shares.
         for _ in range(count):
             listening, telling = os.pipe()
@@ -81,9 +91,6 @@ def _serve(pipe: int, parents: list[int], folder: str) -> NoReturn:
         gc.enable()
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Stopping is left to the parent.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        with suppress(AttributeError):
-            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, KEPT_BYTES)
-            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, LEAST_MAPPED_BYTES)
         if address := os.read(pipe, 1024).decode():
             threading.Thread(target=end_with_parent, daemon=True).start()
             asyncio.run(_work(address, folder))

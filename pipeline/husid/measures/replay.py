@@ -68,7 +68,7 @@ _ROUND_SHARE, _LAST_SHARE = 0.5, 0.01
 # this many times the mean radius there.
 _LOOSE_SHARE, _LOOSE_TIMES = 0.5, 4.0
 # Of loose bounds, those under this share of that radius are still low enough to stay.
-_HIGH_SHARE = 0.3
+_HIGH_SHARE = 0.6
 
 
 class _Room(NamedTuple):
@@ -258,9 +258,10 @@ def _choose(room: _Room, lane: int, low: float, high: float) -> int:
 
 @inline
 def _line_up(room: _Room, lane: int, first: int, wanted: int, steps: int) -> None:
-    """Give each lane one of the next chosen blocks. The last is repeated to fill them."""
+    """Give each lane a chosen block. Far apart in time, they outline the motion sooner."""
+    turns = -(-wanted // LANES)
     for index in range(LANES):
-        block = room.chosen[np.uint64(min(first + index, wanted - 1))]
+        block = room.chosen[np.uint64(min(first // LANES + index * turns, wanted - 1))]
         room.starts[index] = block_start(block, len(room.inputs) // 2, steps)
         room.slots[index] = block * _STATE_SIZE + lane
 

@@ -41,7 +41,7 @@ BLOCK = LEAP_STEPS
 """The steps between two looks at the state."""
 
 RUN = 32
-"""The blocks that are leapt over before they are bounded. Apart, neither waits on the other."""
+"""An even number of blocks, leapt over before they are bounded, so neither waits on the other."""
 
 _QUIET = NEGLIGIBLE**0.5
 _KEPT_SIZE = 3 * LANES  # of a block: Re and Im of its first state, and its bound
@@ -53,7 +53,7 @@ Weights = tuple[Lanes, Lanes, Lanes, Lanes]
 def peak_responses(acceleration: Floats, bank: Bank) -> Floats:
     """The peak of each oscillator, at rest at the first sample."""
     blocks = count_blocks(acceleration)
-    peaks, kept = aligned(len(bank.offsets) * LANES), aligned(blocks * _KEPT_SIZE)
+    peaks, kept = aligned(len(bank.offsets) * LANES), aligned((blocks + 2) * _KEPT_SIZE)
     _peak_responses(acceleration, *bank, np.empty(2 * blocks), kept, peaks)
     return peaks[: len(bank.between)]
 
@@ -76,31 +76,50 @@ def _peak_responses(
             block_start(1, blocks, steps) * (blocks > 0),
         )
         state, peak = _step_through(x, table, at, points, state, 0, start)
+        _keep(kept, 1, state)
         direct = load(table, at + DIRECT)
-        first, following = abs(state[0] + direct * spread_at(x, start)), state
-        for block in range(1, blocks):
-            if block % 2:
-                forced, following = forcing(
-                    table, at, x, start, x, min(start + BLOCK, steps - BLOCK)
-                )
-            else:
-                forced = following
-            store(kept, block * _KEPT_SIZE, state[0])
-            store(kept, block * _KEPT_SIZE + LANES, state[1])
-            free = root(unsteady(table, at, state, spread_at(x, start)))
-            state, start = leap(table, at, state, forced), start + BLOCK
-            if is_quiet(inputs, block):
-                state = flushed(state)
-            last = abs(state[0] + direct * spread_at(x, start))
-            most = bound(table, at, inputs, block, free, larger(first, last))
-            store(kept, block * _KEPT_SIZE + 2 * LANES, most)
-            peak, first = larger(last, peak), last
+        first = abs(state[0] + direct * spread_at(x, start))
+        for run in range(1, blocks, RUN):
+            _leap_over(x, table, at, run, min(run + RUN, blocks), inputs, kept)
+            for block in range(run, min(run + RUN, blocks)):
+                free = root(unsteady(table, at, _kept(kept, block), spread_at(x, start)))
+                start += BLOCK
+                last = abs(_kept(kept, block + 1)[0] + direct * spread_at(x, start))
+                most = bound(table, at, inputs, block, free, larger(first, last))
+                store(kept, block * _KEPT_SIZE + 2 * LANES, most)
+                peak, first = larger(last, peak), last
         for block in range(1, blocks):
             if bits_above(load(kept, block * _KEPT_SIZE + 2 * LANES), peak):
-                state = load(kept, block * _KEPT_SIZE), load(kept, block * _KEPT_SIZE + LANES)
-                start = block_start(block, blocks, steps)
+                state, start = _kept(kept, block), block_start(block, blocks, steps)
                 peak = larger(_step_through(x, table, at, points, state, start, BLOCK)[1], peak)
         store(peaks, group * LANES, peak)
+
+
+@inline
+def _leap_over(
+    x: Series, table: Series, at: int, first: int, stop: int, inputs: Out, kept: Out
+) -> None:
+    """Keep the state after each of some whole blocks. An odd last one is taken twice, in vain."""
+    state = _kept(kept, first)
+    for block in range(first, stop, 2):
+        start = block_start(block, len(inputs) // 2, len(x) - 1)
+        forced = forcing(table, at, x, start, x, start + BLOCK * (block + 1 < stop))
+        for half in range(2):
+            state = leap(table, at, state, forced[half])
+            if is_quiet(inputs, min(block + half, stop - 1)):
+                state = flushed(state)
+            _keep(kept, block + half + 1, state)
+
+
+@inline
+def _keep(kept: Out, block: int, state: State) -> None:
+    store(kept, block * _KEPT_SIZE, state[0])
+    store(kept, block * _KEPT_SIZE + LANES, state[1])
+
+
+@inline
+def _kept(kept: Out, block: int) -> State:
+    return load(kept, block * _KEPT_SIZE), load(kept, block * _KEPT_SIZE + LANES)
 
 
 @inline

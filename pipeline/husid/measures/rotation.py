@@ -42,7 +42,7 @@ _Y = LANES + 1
 # Its edges follow: the x and the y of their normals, and how far along those they lie.
 _NORMAL_X, _NORMAL_Y, _EDGE, POLYGON_SIZE = range(2 * _Y, 2 * _Y + 4 * LANES, LANES)
 
-BATCH = 512
+BATCH = 256
 """The points that wait to be absorbed. So many stay in the fastest cache."""
 _SPARSE = 16 * LANES
 _THIN = 1e-6  # a polygon's area over its squared radius
