@@ -26,12 +26,17 @@ def measures_in(table: pd.DataFrame | Iterable[str]) -> list[str]:
     return sort_measures(parts[0] for column in table if (parts := split_column(str(column))))
 
 
+def most_have(table: pd.DataFrame, column: str) -> bool:
+    """Whether over half of the rows have a value. No other component then stands in for it."""
+    return column in table and bool(2 * table[column].count() > len(table))
+
+
 def choose_component(table: pd.DataFrame, im: str, wanted: str, *, insist: bool = False) -> Choice:
     """The wanted component, or the commonest where under half of the records with `im` have it.
 
     The vertical never stands in for a horizontal, nor the reverse.
     """
-    if (asked := column_name(im, wanted)) in table and 2 * table[asked].count() > len(table):
+    if most_have(table, asked := column_name(im, wanted)):
         return Choice(asked, wanted)
     present = {
         component: table[column].notna().to_numpy()

@@ -124,7 +124,7 @@ def correlate_share(
         counts |= {"dB_e": len(events), "dS2S_s": int(np.sum(stations.ids < records.n_stations))}
         moments: dict[str, Floats] = {}
         if len(block.rows) >= fewest:
-            drawn = draws[0].take(events.ids, 1), draws[1].take(stations.ids, 1)
+            drawn = _drawn(draws[0], events), _drawn(draws[1], stations)
             with np.errstate(divide="ignore", invalid="ignore"):
                 if settings.estimator == "terms":
                     values = totals[np.ix_(block.rows, block.columns)]
@@ -148,6 +148,10 @@ def correlate_share(
                 for matrix, end in zip((found.boot_low, found.boot_high), ends, strict=True):
                     matrix[i, j] = matrix[j, i] = end
     return terms
+
+
+def _drawn(draws: Floats, units: Grouping) -> Floats:
+    return draws if len(units) == draws.shape[1] else draws.take(units.ids, 1)
 
 
 def _unknown(size: int) -> Correlation:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from husid.analysis.kernels import add_products, add_rows, add_rows_twice
+from husid.analysis.kernels import add_products, add_rows, add_rows_twice, shrink_rows
 from husid.analysis.pairs import Block, Grouping
 from husid.array_types import Codes, Floats
 from husid.fitting.result import Z95
@@ -158,19 +158,19 @@ class _Design:
         events, stations = self.events, self.stations
         by_event, *by_station = map(np.hstack, zip(*map(self._level_sums, sources), strict=True))
         if stations is None:
-            terms = [_shrunken(by_event, events.counts, _SHRINK_EVENTS)[0]]
+            terms = [_shrunken(by_event, events.counts, _SHRINK_EVENTS)]
             station_means, sites = np.zeros((1, by_event.shape[1])), np.zeros_like(events.codes)
         else:
             of_events = by_event
             for sweep in range(_SWEEPS):
-                between, mean = _shrunken(of_events, events.counts, _SHRINK_EVENTS)
-                left = by_station[0] - _sums(stations, between + mean, events.codes)
-                site, _ = _shrunken(left, stations.counts, _SHRINK_STATIONS)
+                fitted = _shrunken(of_events, events.counts, _SHRINK_EVENTS, with_mean=True)
+                left = _less(by_station[0], stations, fitted, events.codes)
+                site = _shrunken(left, stations.counts, _SHRINK_STATIONS)
                 if sweep + 1 < _SWEEPS:
-                    of_events = by_event - _sums(events, site, stations.codes)
-            terms, sites = [between, site], stations.codes
-            station_means = left / stations.counts[:, None]
-            by_event = by_event - _sums(events, station_means, stations.codes)
+                    of_events = _less(by_event, events, site, stations.codes)
+            terms = [_shrunken(of_events, events.counts, _SHRINK_EVENTS), site]
+            station_means, sites = left / stations.counts[:, None], stations.codes
+            by_event = _less(by_event, events, station_means, stations.codes)
         parts = (
             np.hsplit(means, len(sources))
             for means in (by_event / events.counts[:, None], station_means)
@@ -183,7 +183,9 @@ class _Design:
     def _level_sums(self, source: _Source) -> list[Floats]:
         values, rows, width = source
         if self.stations is None:
-            return [_sums(self.events, values, rows)[:, :width]]
+            whole = _zeros(len(self.events), values.shape[1])
+            add_rows(values.ravel(), rows, self.events.codes, values.shape[1], 1.0, whole.ravel())
+            return [whole[:, :width]]
         sums = [_zeros(len(by), width) for by in self.groupings]
         given = rows, self.events.codes, self.stations.codes, values.shape[1], width
         add_rows_twice(values.ravel(), *given, sums[0].ravel(), sums[1].ravel())
@@ -196,20 +198,20 @@ def _zeros(rows: int, width: int) -> Floats:
     return zeros
 
 
-def _sums(by: Grouping, values: Floats, rows: Codes) -> Floats:
-    """Each level's sums over its records, given the row of `values` that each record takes."""
-    sums = _zeros(len(by), values.shape[1])
-    add_rows(values.ravel(), rows, by.codes, values.shape[1], sums.ravel())
-    return sums
+def _less(sums: Floats, by: Grouping, values: Floats, rows: Codes) -> Floats:
+    """Each level's sums less those over its records of the row of `values` that each takes."""
+    left = aligned(sums.size).reshape(sums.shape)
+    left[:] = sums
+    add_rows(values.ravel(), rows, by.codes, values.shape[1], -1.0, left.ravel())
+    return left
 
 
-def _shrunken(sums: Floats, counts: Floats, shrink: float) -> tuple[Floats, Floats]:
-    """Each level's term, and the mean that all levels share."""
+def _shrunken(sums: Floats, counts: Floats, shrink: float, *, with_mean: bool = False) -> Floats:
+    """Each level's term, or that and the mean that all levels share."""
     mean = (1 / (counts + shrink)) @ sums / np.sum(counts / (counts + shrink))
-    terms = np.multiply.outer(-counts, mean)
-    terms += sums
-    terms /= (counts + shrink)[:, None]
-    return terms, mean
+    terms = aligned(sums.size).reshape(sums.shape)
+    shrink_rows(sums, counts, shrink, mean, float(with_mean), terms)
+    return terms
 
 
 def _widened(draws: Floats, sizes: Floats, variance: float = 1.0) -> Floats:

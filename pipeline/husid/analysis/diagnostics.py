@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from husid.analysis.kernels import add_by_cluster, add_moments
+from husid.analysis.kernels import add_moments, scatter_of_clusters
 from husid.analysis.residuals import Records, Residuals, by_record
 from husid.array_types import Codes, Floats
 from husid.models.base import Prediction
@@ -112,20 +112,21 @@ def sigma_columns(
     # An event's records share its bin, even where their magnitudes disagree.
     codes = by_record(residuals.events, codes[first].astype(float), events).astype(np.intp)
     used, n_events = _occupied(codes[first], edges)
+    n_records = np.bincount(codes)[used]
 
-    def pooled(variance: Floats | None, where: Codes | slice = slice(None)) -> Floats:
+    def pooled(variance: Floats | None) -> Floats:
         if variance is None:
             return np.full(len(used), np.nan)
-        return np.sqrt(_means(variance[where], codes[where], used))
+        return np.asarray(np.sqrt(np.bincount(codes, variance)[used] / n_records))
 
-    tau = pooled(terms["dB_e"] ** 2 + unsure, first)
+    tau = np.sqrt(_means(terms["dB_e"][first] ** 2 + unsure[first], codes[first], used))
     phi = pooled(terms["dW_es"] ** 2 + unsure)
     own = {"tau": prediction.tau, "phi": prediction.phi, "sigma": prediction.sigma}
     columns = {
         "bin_low": edges[used - 1],
         "bin_high": edges[used],
         "centre": _means(mag[first], codes[first], used),
-        "n_records": _occupied(codes, edges)[1],
+        "n_records": n_records,
         "n_events": n_events,
         "tau": tau if separates_events(residuals) else pooled(None),
         "phi": phi,
@@ -184,8 +185,10 @@ def _trend(
     sd = np.sqrt(np.maximum(square - mean**2, 0) * n / freedom)
     variance = sd**2 / n
     if clusters and len(used):
+        means = np.full(len(sums), np.nan)
+        means[used] = mean
         (by_event, events), (by_station, stations) = (
-            _clustered(values, codes, each, len(sums), used, mean) for each in clusters
+            _clustered(values, codes, each, means, used, n) for each in clusters
         )
         # Two-way clustering (Cameron, Gelbach & Miller 2011), and no less than either way alone.
         variance = np.max([by_event + by_station - variance, by_event, by_station], axis=0)
@@ -204,13 +207,11 @@ def _trend(
 
 
 def _clustered(
-    values: Floats, codes: Codes, clusters: Codes, n_bins: int, used: Codes, mean: Floats
+    values: Floats, codes: Codes, clusters: Codes, means: Floats, used: Codes, n: Codes
 ) -> tuple[Floats, Floats]:
     """The variance of each bin's mean where a cluster's values are alike, and its clusters."""
-    cells = np.zeros((n_bins, size := int(clusters.max()) + 1, 2))
-    add_by_cluster(values, codes, clusters, size, cells.ravel())
-    counts, sums = cells[used, :, 0], cells[used, :, 1]
-    groups = np.count_nonzero(counts, axis=1).astype(float)
+    cells, found = np.zeros(2 * len(means) * (clusters.max() + 1)), np.empty((2, len(means)))
+    scatter_of_clusters(values, codes, clusters, means, cells, found)
+    scatter, groups = found.take(used, 1)
     groups[groups < 2] = np.nan
-    scatter = np.square(sums - counts * mean[:, None]).sum(axis=1)
-    return scatter / counts.sum(axis=1) ** 2 * groups / (groups - 1), groups
+    return scatter / n**2 * groups / (groups - 1), groups

@@ -5,15 +5,17 @@ Matrices lie row after row.
 
 import numpy as np
 
-from husid.compiled import Indices, Out, Series, inline, kernel
+from husid.compiled import Indices, Out, OutRows, Rows, Series, inline, kernel
 from husid.lanes import LANES, load, spread, store
 
 
 @kernel
-def add_rows(values: Series, rows: Indices, levels: Indices, width: int, sums: Out) -> None:
-    """Add each of these rows of `values` to its level's row of `sums`."""
+def add_rows(
+    values: Series, rows: Indices, levels: Indices, width: int, sign: float, sums: Out
+) -> None:
+    """Add each of these rows of `values`, times a sign, to its level's row of `sums`."""
     for index in range(len(rows)):
-        _add_row(values, rows[index] * width, sums, levels[index] * width, width)
+        _add_row(values, rows[index] * width, sign, sums, levels[index] * width, width)
 
 
 @kernel
@@ -29,17 +31,29 @@ def add_rows_twice(
 ) -> None:
     """The same for two groupings at once, of the first `width` in each `stride` of `values`."""
     for index in range(len(rows)):
-        _add_row(values, rows[index] * stride, of_events, events[index] * width, width)
-        _add_row(values, rows[index] * stride, of_stations, stations[index] * width, width)
+        _add_row(values, rows[index] * stride, 1.0, of_events, events[index] * width, width)
+        _add_row(values, rows[index] * stride, 1.0, of_stations, stations[index] * width, width)
 
 
 @inline
-def _add_row(values: Series, own: int, sums: Out, out: int, width: int) -> None:
+def _add_row(values: Series, own: int, sign: float, sums: Out, out: int, width: int) -> None:
     whole = width // LANES * LANES
     for at in range(0, whole, LANES):
-        store(sums, out + at, load(sums, out + at) + load(values, own + at))
+        store(sums, out + at, load(sums, out + at) + spread(sign) * load(values, own + at))
     for at in range(whole, width):
-        sums[np.uint64(out + at)] += values[np.uint64(own + at)]
+        sums[np.uint64(out + at)] += sign * values[np.uint64(own + at)]
+
+
+@kernel
+def shrink_rows(
+    sums: Rows, counts: Series, shrink: float, mean: Series, kept: float, terms: OutRows
+) -> None:
+    """Fill in each level's shrunken mean about `mean`, plus the share of that which is `kept`."""
+    for level in range(len(counts)):
+        scale = 1 / (counts[level] + shrink)
+        of_mean, row, out = kept - counts[level] * scale, sums[level], terms[level]
+        for at in range(len(mean)):
+            out[at] = row[at] * scale + of_mean * mean[at]
 
 
 @kernel
@@ -92,12 +106,24 @@ def add_moments(values: Series, x: Series, bins: Indices, sums: Out) -> None:
 
 
 @kernel
-def add_by_cluster(values: Series, bins: Indices, clusters: Indices, size: int, sums: Out) -> None:
-    """Add the count and the values to the row of each bin and each of `size` clusters."""
+def scatter_of_clusters(
+    values: Series, bins: Indices, clusters: Indices, means: Series, cells: Out, found: OutRows
+) -> None:
+    """Fill in, by bin: the squared sums of its clusters about its mean, and their number.
+
+    `cells` are zeros, two for each bin and cluster.
+    """
+    size = len(cells) // 2 // len(means)
     for index in range(len(values)):
         at = np.uint64(2 * (bins[index] * size + clusters[index]))
-        sums[at] += 1
-        sums[at + np.uint64(1)] += values[index]
+        cells[at] += 1
+        cells[at + np.uint64(1)] += values[index]
+    for row in range(len(means)):
+        scatter, groups, own = 0.0, 0, cells[2 * row * size :]
+        for cluster in range(size * (means[row] == means[row])):
+            scatter += (own[2 * cluster + 1] - own[2 * cluster] * means[row]) ** 2
+            groups += own[2 * cluster] > 0
+        found[0, row], found[1, row] = scatter, groups
 
 
 @kernel
@@ -121,7 +147,10 @@ def weigh_levels(
         sums[level] += weights[index] * values[index]
         precision[level] += weights[index]
     for index in range(len(values)):
-        total, whole = sums[np.uint64(levels[index])], precision[np.uint64(levels[index])] + prior
+        level = np.uint64(levels[index])
+        left_out[index], doubt[index] = sums[level], precision[level] + prior
+    for index in range(len(values)):  # Apart from the look-ups, the divisions are vectorised.
+        total, whole = left_out[index], doubt[index]
         fitted[index], doubt[index] = total / whole, 1 / (whole - weights[index])
         left_out[index] = (total - weights[index] * values[index]) * doubt[index]
 
@@ -147,6 +176,17 @@ def weigh_records(z: Series, half_weight_z: float, rest: float, weights: Out) ->
     """Fill in each record's precision, which falls as the eighth power of a large z."""
     for index in range(len(z)):
         weights[index] = 1 / (1 + (((z[index] / half_weight_z) ** 2) ** 2) ** 2) / rest
+
+
+@kernel
+def keep_between(values: Series, low: float, high: float, kept: Out) -> tuple[int, int]:
+    """Fill in the values from `low` to `high`, and count those and the ones below them."""
+    count = below = 0
+    for index in range(len(values)):
+        kept[np.uint64(count)] = value = values[index]
+        below += value < low
+        count += (value >= low) & (value <= high)
+    return count, below
 
 
 @kernel

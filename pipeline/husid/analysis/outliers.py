@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 from husid.analysis.diagnostics import first_of_each
-from husid.analysis.kernels import find_middles, score_records, weigh_levels, weigh_records
+from husid.analysis.kernels import (
+    find_middles,
+    keep_between,
+    score_records,
+    weigh_levels,
+    weigh_records,
+)
 from husid.analysis.pairs import Grouping
 from husid.analysis.residuals import Records, Residuals
 from husid.array_types import Codes, Floats, Mask
@@ -124,16 +130,15 @@ def _scale(values: Floats) -> float:
 
 def _median(values: Floats) -> float:
     """In a tenth of NumPy's time: of many values, only those near a sample's median are ordered."""
-    ranks = np.array([(len(values) - 1) // 2, len(values) // 2])
+    lower, upper = (len(values) - 1) // 2, len(values) // 2
     if len(values) > 4 * _SAMPLE:
-        sample = np.sort(values[:: len(values) // _SAMPLE])
-        low, high = sample[[int(0.45 * len(sample)), int(0.55 * len(sample))]]
-        below = values < low
-        near, places = values[(values <= high) ^ below], ranks - np.count_nonzero(below)
-        if places[0] >= 0 and places[1] < len(near):
-            values, ranks = near, places
-    parted = np.partition(values, ranks[1])
-    return float(parted[: ranks[0] + 1].max() + parted[ranks[1]]) / 2
+        sample, near = np.sort(values[:: len(values) // _SAMPLE]), np.empty(len(values))
+        low, high = sample[int(0.45 * len(sample))], sample[int(0.55 * len(sample))]
+        count, below = keep_between(np.ascontiguousarray(values), low, high, near)
+        if below <= lower and upper < below + count:
+            values, lower, upper = near[:count], lower - below, upper - below
+    parted = np.partition(values, upper)
+    return float(parted[: lower + 1].max() + parted[upper]) / 2
 
 
 def affected(found: Found, records: Records, levels: Collection[str] = LEVELS) -> Mask:

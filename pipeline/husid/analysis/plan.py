@@ -50,6 +50,19 @@ class Request(NamedTuple):
         """The measure's columns, of which a table may have any."""
         return columns_of(self.im)
 
+    def first_choices(self, settings: AnalysisSettings) -> list[str]:
+        """The columns that are asked for. If most records have each, no other is looked at."""
+        wanted = set()
+        for candidates in filter(None, self.candidates.values()):
+            if not isinstance(candidates[0], Fit):
+                wanted.add(settings.component or _nearest(self.stated[candidates[0]]))
+            wanted.update(each.component for each in candidates if isinstance(each, Fit))
+        if "v" in self.stated.values():
+            wanted.add("v")
+        if HORIZONTALS in wanted:
+            wanted = {*wanted, *SINGLE_HORIZONTALS} - {HORIZONTALS}
+        return [column_name(self.im, component) for component in sorted(wanted)]
+
 
 @dataclass
 class Plan:

@@ -90,7 +90,7 @@ def build(
             on_fetch(stage("fetch", lambda: fetch_esm(esm, on_wait, counting, settings.run.wait_s)))
         listed = None if waits or esm else listed
         listing = stage("find", lambda: list_sources(settings) if listed is None else listed)
-        if unchanged := up_to_date(settings, listing):
+        if listed is None and (unchanged := up_to_date(settings, listing)):
             return unchanged
         run = _Run(output, settings, mapper, stage, check_lock)
         try:

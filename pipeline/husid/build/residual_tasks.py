@@ -17,6 +17,7 @@ from husid.analysis.plan import Request, tasks_of
 from husid.analysis.residuals import Records, Residuals
 from husid.analysis.variograms import semivariograms
 from husid.array_types import Codes, Mask
+from husid.components import most_have
 from husid.models.inputs import numbers
 from husid.names import column_name
 from husid.settings.analysis import AnalysisSettings
@@ -123,12 +124,23 @@ class Findings:
     judged: Mask = field(repr=False)
 
 
+def _read(share: Share, settings: AnalysisSettings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The components that are asked for, and the others of measures that may need a stand-in."""
+    choices = [each.first_choices(settings) for each in share.requests]
+    asked = share.measures.read(name for names in choices for name in names)
+    short = (
+        request
+        for request, names in zip(share.requests, choices, strict=True)
+        if not all(most_have(asked, name) for name in names)
+    )
+    return asked, share.measures.read(n for each in short for n in each.columns if n not in asked)
+
+
 def _job(
     shared: Shared, share: Share, own_deviations: bool = False
 ) -> tuple[Job, list[tuple[str, str]]]:
     basis = shared.basis.load()
-    measures = share.measures.read(name for each in share.requests for name in each.columns)
-    table, tasks, notes = pd.concat([measures, basis.limits], axis=1), [], []
+    table, tasks, notes = pd.concat([*_read(share, shared.settings), basis.limits], axis=1), [], []
     for request in share.requests:
         found, noted = tasks_of(request, table, basis.rows, basis.groups, shared.settings)
         tasks += found

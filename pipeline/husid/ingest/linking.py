@@ -70,7 +70,15 @@ def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
             problems.add(source.places(moved), "record_id", given[moved], problem)
         if source is not ordered[-1]:
             facts = facts.set_axis(pd.Index(ids))
-            seen = facts if seen is None else seen.combine_first(facts)
+            seen = facts if seen is None else _filled(seen, facts)
+
+
+def _filled(known: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """`combine_first` of the same columns, in any order: sorting takes most of its time."""
+    rows = more.index.get_indexer(known.index)
+    if (rows >= 0).any():
+        known = known.where(known.notna(), more.reindex(known.index))
+    return pd.concat([known, more[~np.isin(np.arange(len(more)), rows)]])
 
 
 def _is_other(facts: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
