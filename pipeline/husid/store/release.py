@@ -84,7 +84,13 @@ class Release:
     ) -> pd.DataFrame:
         """A table, with `columns` and `filters` as `pandas.read_parquet` takes them."""
         wanted = None if columns is None else list(columns)
-        return pd.read_parquet(self._source(name), columns=wanted, filters=filters)
+        source = self._source(name)
+        if filters is None:  # Arrow's scanner, which pandas goes through, takes twice as long.
+            with pq.ParquetFile(source) as file:
+                if not wanted or len({*wanted} & {*file.schema_arrow.names}) == len(wanted):
+                    found = file.read(wanted, use_threads=False, use_pandas_metadata=True)
+                    return found.to_pandas(use_threads=False)
+        return pd.read_parquet(source, columns=wanted, filters=filters)
 
     def rows(self, name: str, columns: Sequence[str], equal: Mapping[str, str]) -> pd.DataFrame:
         """What `table` gives of the rows with these texts, far sooner if they are few."""
