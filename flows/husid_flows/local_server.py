@@ -192,7 +192,8 @@ def _serve() -> None:
         os.environ[f"PREFECT_SERVER_{feature}"] = "false"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
-    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
+    # Neither has anything to do here, and both slow the imports.
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = os.environ["PY_KEY_VALUE_DISABLE_BEARTYPE"] = "1"
 
     gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
     import uvicorn

@@ -78,19 +78,24 @@ def test_errors_of_many_levels_are_those_of_the_dense_inverse():
     np.testing.assert_allclose(found**2, shares)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize(
-    ("reach", "apart"), [(1.0, 0), (0.05, 0), (1.0, 100)], ids=["one", "regional", "several"]
+    ("reach", "apart", "phi_ss"),
+    [(1.0, 0, 0.5), (0.05, 0, 0.5), (1.0, 100, 0.5), (1.0, 0, 0.05)],
+    ids=["one", "regional", "several", "too little scatter for single precision"],
 )
-def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach, apart):
+def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach, apart, phi_ss, seed):
     """It is factorised in single precision, and its last step is taken without a new factor."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     events = np.repeat(np.arange(520), np.ceil(rng.lognormal(2.5, 1.0, 520)).astype(int))
     stations = ((events / 520 + reach * rng.random(len(events)) ** 2) % 1 * 700).astype(int)
     # Some events have stations of their own, in networks of 70, 23 and 7 events.
     own = 700 + 20 * np.searchsorted([70, 93], events, "right") + stations % 20
     stations = np.unique(np.where(events < apart, own, stations), return_inverse=True)[1]
+    if seed == 3:  # The stations are then the fewer.
+        events, stations = stations, events
     designs = [indicators(events), indicators(stations)]
-    total = rng.normal(0.2, 0.5, len(events))
+    total = rng.normal(0.2, phi_ss, len(events))
     total += sum(z @ rng.normal(0, 0.35, z.shape[1]) for z in designs)
     split = split_residuals(total, events, stations)
     z, sizes = np.hstack(designs), [each.shape[1] for each in designs]
@@ -107,7 +112,7 @@ def test_a_large_network_is_split_to_the_maximum_of_its_likelihood(reach, apart)
     found = np.array([split.tau, split.phi_s2s, split.phi_ss])
     loglik, terms, variances = oracle(*found)
     assert split.converged and split.loglik == pytest.approx(loglik, abs=1e-3)
-    for step in 1e-3 * np.eye(3):
+    for step in 2e-3 * phi_ss * np.eye(3):
         up, down = (oracle(*found + sign * step)[0] for sign in (1, -1))
         # Newton's step along it, in standard errors.
         assert abs(up - down) / 2 / np.sqrt(2 * loglik - up - down) < 0.005

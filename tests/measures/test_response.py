@@ -7,7 +7,16 @@ import pytest
 import husid
 from husid.lanes import LANES, lane_of, root, spread, spread_at
 from husid.measures.oscillator import oscillator_bank
-from husid.measures.response import BLOCK, at_rest, bound, describe_input, forcing, leap, unsteady
+from husid.measures.response import (
+    BLOCK,
+    RUN,
+    at_rest,
+    bound,
+    describe_input,
+    forcing,
+    leap,
+    unsteady,
+)
 from tests.measures import oracle
 
 DT, BLOCKS = 0.01, 400
@@ -58,25 +67,33 @@ def test_no_response_exceeds_its_blocks_bound(damping, absolute):
         assert (within <= bounds * (1 + 1e-9)).all(), period
 
 
+def assert_as_the_oracle(x, y, periods, atol=0.0):
+    """`atol` is a share of the largest peak."""
+    spectra = husid.response_spectra(x, y, x, dt=DT, periods=periods)
+    pairs = zip(*(oracle.response(a, DT, periods, 0.05) for a in (x, y)), strict=True)
+    peaks = np.array([abs(oracle.turned(u, v)).max(axis=1) for u, v in pairs])
+    expected = [peaks[:, 0], *np.percentile(peaks, [0, 50, 100], axis=1)]
+    ours = spectra.sel(component=["v", "rotd00", "rotd50", "rotd100"])
+    np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=atol * peaks.max())
+
+
 @pytest.mark.parametrize("npts", [1, 2, BLOCK, BLOCK + 1, BLOCK + 2, 2 * BLOCK + 1, 5 * BLOCK + 7])
 def test_the_short_block_and_the_last_sample_count(npts):
-    periods = np.geomspace(0.012, 8, 11)
     for fading in (0.8, 1.25):
         x, y = np.random.default_rng(npts).normal(size=(2, npts)) * fading ** np.arange(npts)
-        spectra = husid.response_spectra(x, y, x, dt=DT, periods=periods)
-        pairs = zip(*(oracle.response(a, DT, periods, 0.05) for a in (x, y)), strict=True)
-        peaks = np.array([abs(oracle.turned(u, v)).max(axis=1) for u, v in pairs])
-        expected = [peaks[:, 0], *np.percentile(peaks, [0, 50, 100], axis=1)]
-        ours = spectra.sel(component=["v", "rotd00", "rotd50", "rotd100"])
-        np.testing.assert_allclose(ours, expected, rtol=1e-9, atol=1e-12 * peaks.max())
+        assert_as_the_oracle(x, y, np.geomspace(0.012, 8, 11), atol=1e-12)
+
+
+@pytest.mark.parametrize("blocks", [RUN, RUN + 1, RUN + 2, RUN + 3, 2 * RUN + 1, 2 * RUN + 2])
+def test_a_peak_in_the_last_block_of_a_run_of_any_length_counts(blocks):
+    npts = blocks * BLOCK - 3
+    x, y = np.random.default_rng(blocks).normal(size=(2, npts)) * 1.03 ** np.arange(npts)
+    assert_as_the_oracle(x, y, np.geomspace(0.012, 8, 11))
 
 
 @pytest.mark.parametrize("across", [1, 0.2])
-def test_steady_noise_whose_bounds_rule_out_little(across):
-    periods = np.geomspace(0.011, 0.3, 2 * LANES)
-    x, y = np.random.default_rng(1).normal(size=(2, 150 * BLOCK + 5)) * [[1], [across]]
-    spectra = husid.response_spectra(x, y, dt=DT, periods=periods)
-    pairs = zip(*(oracle.response(a, DT, periods, 0.05) for a in (x, y)), strict=True)
-    peaks = np.array([abs(oracle.turned(u, v)).max(axis=1) for u, v in pairs])
-    ours = spectra.sel(component=["rotd00", "rotd50", "rotd100"])
-    np.testing.assert_allclose(ours, np.percentile(peaks, [0, 50, 100], axis=1), rtol=1e-9)
+@pytest.mark.parametrize("fading", [1, 0.9995])
+def test_noise_whose_bounds_rule_out_little(across, fading):
+    npts = 150 * BLOCK + 5
+    x, y = np.random.default_rng(1).normal(size=(2, npts)) * fading ** np.arange(npts)
+    assert_as_the_oracle(x, across * y, np.geomspace(0.011, 0.3, 2 * LANES))

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import pandas as pd
 import pytest
 
 from husid import open_release
@@ -114,3 +115,16 @@ def test_asking_for_no_records_gives_none(history):
 def test_a_release_opens_by_version_or_by_its_own_folder(history):
     assert open_release(history.out, 1).version == "v1"
     assert open_release(history.out / "releases/v2").record("RSN3").metadata["vs30"] == 400
+
+
+def test_tables_are_read_as_pandas_reads_them(history):
+    release = open_release(history.out)
+    for name in release.table_names:
+        path = f"{release.location}/{name}.parquet"
+        whole = pd.read_parquet(path)
+        pd.testing.assert_frame_equal(release.table(name), whole)
+        for columns in ([], list(whole)[:1:-2]):
+            expected = pd.read_parquet(path, columns=columns)
+            pd.testing.assert_frame_equal(release.table(name, columns), expected)
+    with pytest.raises(ValueError, match="no_such"):
+        release.table("flatfile", ["record_id", "no_such"])

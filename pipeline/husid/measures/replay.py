@@ -41,7 +41,6 @@ from husid.measures.response import (
     describe_input,
     flushed,
     forcing,
-    is_quiet,
     leap,
     of_group,
     of_oscillator,
@@ -179,12 +178,11 @@ def _leap_over(
 ) -> None:
     """Fill in the state after each of some whole blocks."""
     sx, sy = _kept_states(room, first)
+    sx, sy = flushed(sx), flushed(sy)
     for block in range(first, stop):
         start = block_start(block, len(room.inputs) // 2, len(x) - 1)
         by_x, by_y = forcing(table, at, x, start, y, start)
         sx, sy = leap(table, at, sx, by_x), leap(table, at, sy, by_y)
-        if is_quiet(room.inputs, block):
-            sx, sy = flushed(sx), flushed(sy)
         _keep_states(room, block + 1, sx, sy)
 
 
@@ -195,7 +193,7 @@ def _true_radii(
     """Put each block's largest radius in place of a high bound, and return the largest of all."""
     step, direct = of_group(table, at), load(table, at + DIRECT)
     largest, blocks = spread(NEGLIGIBLE), len(room.inputs) // 2
-    for lane in range(LANES):
+    for lane in range(LANES):  # No block is lined up yet, so the slots are free.
         room.slots[lane] = lane * len(room.chosen)
     for block in range(1, blocks):
         radius = gather(room.radii, block, room.slots)

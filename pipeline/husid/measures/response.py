@@ -43,7 +43,6 @@ BLOCK = LEAP_STEPS
 RUN = 32
 """An even number of blocks, leapt over before they are bounded, so neither waits on the other."""
 
-_QUIET = NEGLIGIBLE**0.5
 _KEPT_SIZE = 3 * LANES  # of a block: Re and Im of its first state, and its bound
 
 State = tuple[Lanes, Lanes]
@@ -80,7 +79,7 @@ def _peak_responses(
         direct = load(table, at + DIRECT)
         first = abs(state[0] + direct * spread_at(x, start))
         for run in range(1, blocks, RUN):
-            _leap_over(x, table, at, run, min(run + RUN, blocks), inputs, kept)
+            _leap_over(x, table, at, run, min(run + RUN, blocks), blocks, kept)
             for block in range(run, min(run + RUN, blocks)):
                 free = root(unsteady(table, at, _kept(kept, block), spread_at(x, start)))
                 start += BLOCK
@@ -97,17 +96,15 @@ def _peak_responses(
 
 @inline
 def _leap_over(
-    x: Series, table: Series, at: int, first: int, stop: int, inputs: Out, kept: Out
+    x: Series, table: Series, at: int, first: int, stop: int, blocks: int, kept: Out
 ) -> None:
     """Keep the state after each of some whole blocks. An odd last one is taken twice, in vain."""
-    state = _kept(kept, first)
+    state = flushed(_kept(kept, first))
     for block in range(first, stop, 2):
-        start = block_start(block, len(inputs) // 2, len(x) - 1)
+        start = block_start(block, blocks, len(x) - 1)
         forced = forcing(table, at, x, start, x, start + BLOCK * (block + 1 < stop))
         for half in range(2):
             state = leap(table, at, state, forced[half])
-            if is_quiet(inputs, min(block + half, stop - 1)):
-                state = flushed(state)
             _keep(kept, block + half + 1, state)
 
 
@@ -252,12 +249,6 @@ def advance(step: Weights, state: State, a: Lanes) -> State:
 def within_step(weights: Weights, state: State, a: Lanes, next_a: Lanes) -> Lanes:
     """The response at a point between two samples."""
     return weights[2] * a + weights[3] * next_a + weights[0] * state[0] + weights[1] * state[1]
-
-
-@inline
-def is_quiet(inputs: Out, block: int) -> bool:
-    """Whether the state may decay in a block until it must be `flushed`."""
-    return bool(inputs[2 * block] < _QUIET)
 
 
 @inline
