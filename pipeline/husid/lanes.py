@@ -43,30 +43,20 @@ def aligned(size: int) -> Floats:
     return room[first : first + size]
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     """What Numba calls a vector."""
 
 
-_lanes = _LanesType("Lanes")
+_lanes = _VectorType("Lanes")
+_singles = _VectorType("Singles")
+"""Twice as many float32 in the same room. They are only ever summed."""
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
-
-
-class _SinglesType(types.Type):
-    """Twice as many float32 in the same room. They are only ever summed."""
-
-
-_singles = _SinglesType("Singles")
-
-
-@register_model(_SinglesType)
-class _SinglesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _SINGLES)  # type: ignore[no-untyped-call]
+        vector = _SINGLES if numba_type == _singles else _VECTOR
+        super().__init__(manager, numba_type, vector)  # type: ignore[no-untyped-call]
 
 
 def _operation(result: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

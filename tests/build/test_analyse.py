@@ -310,6 +310,13 @@ def test_another_component_is_used_and_said(small):
     assert any("PGA: the data's component is larger" in note for note in found.notes)
 
 
+@pytest.mark.parametrize(("every", "component"), [(1, "rotd50"), (2, "rotd50"), (3, "geomean")])
+def test_a_component_that_most_records_lack_gives_way(small, every, component):
+    values = small["PGA_rotd50"]
+    table = small.assign(PGA_geomean=values, PGA_rotd50=values[::every])
+    assert run(table, **TWO_MODELS).references["PGA"]["component"] == component
+
+
 def test_zero_durations_have_no_residual_but_count_in_the_ranking(small):
     values = np.where(np.arange(len(small)) % 4, small["RSD575_geomean"], 0)
     table = small.assign(**{"DB(0.05)_h1": values, "DB(0.05)_h2": values[::-1]})

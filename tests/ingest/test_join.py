@@ -85,6 +85,14 @@ def test_different_records_under_one_id_are_never_merged_silently():
     assert "kept apart" in notes
 
 
+def test_a_namesake_is_told_by_what_several_sources_say_together():
+    header = {"record_id": "a", "event_name": "Here"}
+    dated = "record_id,event_time,mag,rrup,vs30\na,2001-02-03,6,10,400\nb,2001-02-03,6,20,500\n"
+    other = "record_id,event_name,event_time,mag\na,There,2011-10-20,5\nc,,,4\nd,,,4\n"
+    table, *_ = join(dated, other, headers=[header])
+    assert table["mag"].to_dict() == {"a": 6, "a~2": 5, "b": 6, "c": 4, "d": 4}
+
+
 def test_tables_of_events_and_stations_serve_all_their_records():
     table, *_ = join(
         "record_id,event_id,station_id\na,e,s\nb,e,t\n",
