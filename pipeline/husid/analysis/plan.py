@@ -54,8 +54,7 @@ class Request(NamedTuple):
         """The columns that are asked for. If most records have each, no other is looked at."""
         wanted = set()
         for candidates in filter(None, self.candidates.values()):
-            if not isinstance(candidates[0], Fit):
-                wanted.add(settings.component or _nearest(self.stated[candidates[0]]))
+            wanted.add(_asked_by(candidates[0], self.stated, settings))
             wanted.update(each.component for each in candidates if isinstance(each, Fit))
         if "v" in self.stated.values():
             wanted.add("v")
@@ -214,11 +213,8 @@ def _by_component(
 
     if not candidates:
         return {}
-    if isinstance(candidates[0], Fit):
-        shared = components(candidates[0].component, insist=True)
-    else:
-        wanted = settings.component or _nearest(stated[candidates[0]])
-        shared = components(wanted, settings.insist)
+    insist = isinstance(candidates[0], Fit) or settings.insist
+    shared = components(_asked_by(candidates[0], stated, settings), insist)
     tasks: dict[str, list[str | Fit]] = {}
     for model in candidates:
         if isinstance(model, Fit):
@@ -232,6 +228,13 @@ def _by_component(
     if shared == ("v",) and "v" not in tasks:
         notes.append("no model predicts the vertical component")
     return tasks
+
+
+def _asked_by(reference: Candidate, stated: Mapping[str, str], settings: AnalysisSettings) -> str:
+    """The component that a measure's reference asks for."""
+    if isinstance(reference, Fit):
+        return reference.component
+    return settings.component or _nearest(stated[reference])
 
 
 def _nearest(component: str) -> str:

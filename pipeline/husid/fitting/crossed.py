@@ -264,7 +264,12 @@ def crossed_structure(
     events: Codes, stations: Codes, residuals: Floats
 ) -> Structure[CrossedCovariance]:
     """The crossed covariances, starting from estimates that need no factorisation."""
-    total, design = float(residuals.var()), design_of(events, stations)
+    return structure_on(design_of(events, stations), events, residuals)
+
+
+def structure_on(design: Design, events: Codes, residuals: Floats) -> Structure[CrossedCovariance]:
+    """The same, where the design is at hand."""
+    total = float(residuals.var())
     low = np.array([0.0, 0.0, SMALLEST_SHARE * total])
     start = np.full(3, 0.01 * total)
     if are_many(events):
@@ -290,9 +295,9 @@ def _products(factors: list[CrossedCovariance], rows: Floats) -> Floats:
 
 def _backfit(design: Design, residuals: Floats) -> Floats:
     """Rough variances, from shrunken level means. The last sweeps take S as its diagonal."""
+    square, size = residuals @ residuals, len(residuals)
     # They are in the order (a, b, rest) until the end.
-    variances: Floats = np.array([0.25, 0.25, 0.5]) * (square := residuals @ residuals)
-    variances /= (size := len(residuals))
+    variances: Floats = np.array([0.25, 0.25, 0.5]) * square / size
     floor, counts = 1e-3 * square / size, (design.na, design.nb)
     sums = np.bincount(design.a, residuals), np.bincount(design.b, residuals)
     terms = [np.zeros(len(count)) for count in counts]
@@ -310,9 +315,9 @@ def _backfit(design: Design, residuals: Floats) -> Floats:
             own = 1 / (1 + a * (design.na - back_squares @ weights))
             used = design.traces(a, b, own, squares @ own)[:2][design.order] * (a, b)
         # The squares of what the terms leave about its mean, with no pass over the records.
-        own = sum(t @ (n * t - 2 * s) for t, n, s in zip(terms, counts, sums, strict=True))
+        change = sum(t @ (n * t - 2 * s) for t, n, s in zip(terms, counts, sums, strict=True))
         shift = sum(n @ t for n, t in zip(counts, terms, strict=True))
-        left = square + own + 2 * terms[1] @ crossing - shift**2 / size
+        left = square + change + 2 * terms[1] @ crossing - shift**2 / size
         freedom = np.maximum([*used, size - used.sum()], 1.0)
         variances = np.maximum([*(each @ each for each in terms), left] / freedom, floor)
     return np.append(variances[:2][design.order], variances[2])

@@ -12,7 +12,7 @@ from scipy.special import fdtrc
 
 from husid.array_types import Codes, Floats
 from husid.errors import FitError
-from husid.fitting.crossed import Design, crossed_structure, design_of
+from husid.fitting.crossed import Design, design_of, structure_on
 from husid.fitting.events import event_structure
 from husid.fitting.large_network import is_large, large_structure
 from husid.fitting.result import Z95
@@ -155,11 +155,9 @@ def split_residuals(
         solution, by_event = _maximise_about_bias(values, event_structure(event_codes, values))
         within = solution.residuals - by_event[0][event_codes]
     else:
-        solution, (by_event, (terms, errors)) = _maximise_about_bias(
-            values,
-            crossed_structure(event_codes, station_codes, values),
-            design_of(event_codes, station_codes),
-        )
+        design = design_of(event_codes, station_codes)
+        structure = structure_on(design, event_codes, values)
+        solution, (by_event, (terms, errors)) = _maximise_about_bias(values, structure, design)
         within = solution.residuals - by_event[0][event_codes]
         by_station = {
             "phi_s2s": float(np.sqrt(solution.parameters[1])),

@@ -47,7 +47,8 @@ def is_large(design: Design, starts: list[Floats]) -> bool:
 
 def large_structure(design: Design, whole: Structure[Any], basis: Floats) -> Structure[Any]:
     """The covariances of `whole` for residuals that are given as multiples of the rows `basis`."""
-    of_a, of_b = (level_sums(by, basis, by.max() + 1) for by in (design.a, design.b))
+    of_a = level_sums(design.a, basis, len(design.na))
+    of_b = level_sums(design.b, basis, len(design.nb))
     sums = _Sums(of_a, of_b, basis @ basis.T)
     return replace(whole, factorise=partial(LargeFactor, design, sums), is_last=LargeFactor.is_last)
 
