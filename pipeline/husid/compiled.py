@@ -40,6 +40,7 @@ Indices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly
 Out = Annotated[Floats, types.Array(types.float64, 1, "C")]
 OutRows = Annotated[Floats, types.Array(types.float64, 2, "C")]
 OutIndices = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
+OutHalves = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C")]
 OutSingles = Annotated[NDArray[np.float32], types.Array(types.float32, 1, "C")]
 
 _PACKAGE = Path(__file__).parent

@@ -205,6 +205,15 @@ def lane_of(builder: Any, vector: Any, lane: Any) -> Any:
     return builder.extract_element(vector, lane)
 
 
+@_operation(types.float64)
+def sum_of(builder: Any, vector: Any) -> Any:
+    """`sum_of(vector)`: its doubles added up, half to half."""
+    for half in (4, 2, 1):
+        turned = ir.VectorType(_LANE, LANES)([lane ^ half for lane in range(LANES)])
+        vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, turned))
+    return builder.extract_element(vector, _LANE(0))
+
+
 @_operation(_lanes)
 def larger(builder: Any, a: Any, b: Any) -> Any:
     """`larger(a, b)`: the greater in each lane. Neither may be NaN."""

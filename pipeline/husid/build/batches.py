@@ -1,28 +1,36 @@
 """Cutting work into tasks of about equal size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import TypeVar
 
 T = TypeVar("T")
 
 _FEWEST = 8
-_SMALLEST = 1 / 16
+_SMALLEST, _LARGEST = 1 / 16, 1.5
 
 
-def batches(items: Sequence[T], sizes: Sequence[int], most: float) -> list[list[T]]:
+def batches(
+    items: Sequence[T],
+    sizes: Sequence[int],
+    most: float,
+    together: Callable[[T, T], bool] = lambda one, other: False,
+) -> list[list[T]]:
     """Consecutive items, in batches that reach `most` in size.
 
-    Little work is cut finer, so that it still spreads over a few workers.
+    Little work is cut finer, so that it still spreads over a few workers. A batch runs on a little
+    to keep neighbours that belong `together`.
 
     >>> batches("abcde", [60, 60, 200, 400, 100], most=100)
     [['a', 'b'], ['c'], ['d'], ['e']]
+    >>> batches("abbbbc", [60, 60, 10, 30, 10, 10], most=100, together=str.__eq__)[1:]
+    [['b', 'c']]
     """
     target = min(most, max(sum(sizes) / _FEWEST, most * _SMALLEST))
     cut: list[list[T]] = []
-    filled = target
+    filled = _LARGEST * target
     for item, size in zip(items, sizes, strict=True):
-        if filled >= target:
+        if filled >= target and (filled >= _LARGEST * target or not together(cut[-1][-1], item)):
             cut.append([])
             filled = 0
         cut[-1].append(item)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from husid.build.unpack import read_archives
 from husid.credentials import scrub
 from husid.formats.reading import Reading, SourceFile
 from husid.ingest.files import FileEntry
+from husid.ingest.named_traces import split_name
 from husid.ingest.reader import METHOD_VERSION
 from husid.ingest.settled import Settled
 from husid.parallel import Mapper, serial
@@ -269,8 +271,14 @@ def _start(
         _take(batch, context.output, progress)
         done |= {outcome.file.path for outcome in batch.outcomes}
     files = [file for file in files if file.path not in done]
-    jobs = batches(files, [file.size for file in files], context.settings.run.batch_mb * 1e6)
+    most = context.settings.run.batch_mb * 1e6
+    jobs = batches(files, [file.size for file in files], most, _seem_one_record)
     return mapper(partial(read_batch, context), jobs, "Reading files")
+
+
+def _seem_one_record(*files: FileEntry) -> bool:
+    """A guess from their names. A record that is read in one batch is measured on the way."""
+    return len({split_name(PurePath(file.path).stem)[0] for file in files}) == 1
 
 
 def _take(batch: Batch, output: Output, progress: _Progress) -> None:

@@ -6,7 +6,7 @@ In NumPy each would be several calls, which on a whole database cost as much as 
 import numpy as np
 
 from husid.compiled import Out, OutIndices, Series, inline, kernel
-from husid.lanes import LANES, bits_above, lane_of, larger, load, lowest_bit, spread
+from husid.lanes import LANES, bits_above, lane_of, larger, load, lowest_bit, spread, sum_of
 
 
 @kernel
@@ -44,13 +44,37 @@ def greatest_size(samples: Series) -> float:
 
 
 @kernel
+def mean_of(values: Series) -> float:
+    """The mean. NumPy's costs more to call than a whole record costs to add up."""
+    return _moments(values, 0, len(values))[0] / len(values)
+
+
+@kernel
+def centre(samples: Series, centred: Out) -> None:
+    """Fill in the samples less their mean."""
+    mean = _moments(samples, 0, len(samples))[0] / len(samples)
+    for at in range(len(samples)):
+        centred[at] = samples[at] - mean
+
+
+@inline
+def _moments(samples: Series, first: int, stop: int) -> tuple[float, float]:
+    """The sum of a range of samples, and that of their squares."""
+    whole, totals, squares = stop - (stop - first) % LANES, spread(0.0), spread(0.0)
+    for at in range(first, whole, LANES):
+        some = load(samples, at)
+        totals, squares = totals + some, squares + some * some
+    total, square = sum_of(totals), sum_of(squares)
+    for at in range(whole, stop):
+        total, square = total + samples[np.uint64(at)], square + samples[np.uint64(at)] ** 2
+    return total, square
+
+
+@kernel
 def block_moments(samples: Series, size: int, power: Out, variance: Out) -> None:
     """Fill in the mean square and the variance of each block of `size` samples."""
     for block in range(len(power)):
-        total, squares = 0.0, 0.0
-        for at in range(block * size, (block + 1) * size):
-            total += samples[np.uint64(at)]
-            squares += samples[np.uint64(at)] ** 2
+        total, squares = _moments(samples, block * size, (block + 1) * size)
         power[block] = squares / size
         variance[block] = max(power[block] - (total / size) ** 2, 0.0)
 
@@ -106,6 +130,15 @@ def count_smaller_jumps(samples: Series, factor: float, jump: float) -> int:
     count = 0
     for at in range(len(samples) - 1):
         count += jump > factor * abs(samples[np.uint64(at + 1)] - samples[np.uint64(at)])
+    return count
+
+
+@kernel
+def count_returns(samples: Series, size: int) -> int:
+    """How many whole blocks of `size` samples end at the value that they begin with."""
+    count = 0
+    for first in range(0, len(samples) - size + 1, size):
+        count += samples[first] == samples[first + size - 1]
     return count
 
 

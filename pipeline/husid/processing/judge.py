@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from husid.array_types import Floats
 from husid.columns import FLAGS
 from husid.measures.motion import Motion
-from husid.measures.passes import sum_reaches
+from husid.measures.passes import centre, sum_reaches
 from husid.processing.checks import (
     clipped,
     cut_short,
@@ -48,7 +50,7 @@ def judge_whole(
     if recorded is not None:
         pad = (len(samples) - len(recorded)) // 2
         samples = samples[pad : pad + len(recorded)]
-    centred = samples - samples.sum() / len(samples)
+    centre(samples, centred := np.empty(len(samples)))
     envelope = envelope_of(centred, dt)
     energy, last_strong, _ = sum_reaches(envelope.power, 0.75, 0.75)
     if not energy:

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from husid.compiled import OutIndices, OutSingles, Text, inline, kernel
+from husid.compiled import OutHalves, OutSingles, Text, inline, kernel
 from husid.lanes import lowest_bit, word_at
 
 _SPACE, _PLUS, _MINUS, _POINT, _ZERO = b" +-.0"
@@ -13,13 +13,13 @@ _LOWER_CASE, _D, _E = b" de"
 
 _MOST_DIGITS = 18  # what a signed 64-bit integer always holds
 _EXACT_POWER = 22  # 1e22 is the last power of ten that a double holds exactly
-_POWER_BITS = _EXACT_POWER.bit_length()
 _EXACT_MANTISSA = 2**53
 _POWERS = np.array([float(f"1e{power}") for power in range(100)])
 
 # Words of eight bytes, the first in the lowest bits. Products that overflow lose only spare bits.
 _IN_WORDS = sys.byteorder == "little"
 _EACH = 0x0101010101010101
+_EACH_OF_HALF = 0x01010101
 _WORD_ROOM = 24
 _PEER_WIDTH = 15
 RUN = 512
@@ -100,26 +100,41 @@ def _exponent(word: int) -> int:
 
 
 @inline
-def _peers(head: int, tail: int) -> float:
-    """The value of a field such as `  -.1234567E-02` and the blank after it, or else NaN."""
-    lead, digits, rest = head & 0xFFFFFFFF, (head >> 32 & 0xFFFFFFFF) | tail << 32, tail >> 32
-    power, after = 7 - _exponent(rest), rest >> 24 & 0xFF
-    fits = ((lead == _POSITIVE) | (lead == _NEGATIVE)) & (digits >> 56 == _E - _LOWER_CASE)
-    fits &= (_non_digits(digits) << 8 == 0) & _is_blank(after)
-    fits &= (power >= 0) & (power <= _EXACT_POWER)
-    scale = 1.0  # Exact, and without a table, which AVX2 is slow to read.
-    for bit in range(_POWER_BITS):
-        scale *= _POWERS[1 << bit] if power >> bit & 1 else 1.0
-    # Only from 32 bits can AVX2 convert a vector of integers.
-    value: float = float(np.int32(_digits_of(digits, 7))) / scale
-    return (-value if lead == _NEGATIVE else value) if fits else np.nan
+def _half(value: int) -> int:
+    """The low half of a word. Numba widens every result, and AVX2 multiplies only halves."""
+    return np.uint32(value)  # type: ignore[return-value]
+
+
+@inline
+def _four_digits(half: int) -> tuple[int, bool]:
+    """The value of four digits, and whether they all are."""
+    values = _half(half ^ _ZERO * _EACH_OF_HALF)
+    plain = _half(values | _half(values + 0x76 * _EACH_OF_HALF)) & _EACH_OF_HALF << 7 == 0
+    pairs = _half(_half(values * 10) + (values >> 8)) & 0x00FF00FF
+    return _half(_half(pairs * 100) + (pairs >> 16)) & 0xFFFF, plain
+
+
+@inline
+def _peers(lead: int, high: int, low: int, rest: int) -> tuple[int, int]:
+    """The digits of a field such as `  -.1234567E-02`, and the power of ten that divides them.
+
+    It comes in quarters, with the byte after it. The power is a vast one if it is no such field.
+    """
+    first, first_plain = _four_digits(high)
+    last, last_plain = _four_digits(_half(low << 8) | _ZERO)
+    size, size_plain = _four_digits(_half(rest << 8) & 0xFFFF0000 | _ZERO * 0x0101)
+    sign = rest & 0xFF
+    fits = ((lead == _POSITIVE) | (lead == _NEGATIVE)) & (low >> 24 == _E - _LOWER_CASE)
+    fits &= first_plain & last_plain & size_plain & ((sign == _MINUS) | (sign == _PLUS))
+    power = _half(7 + size if sign == _MINUS else 7 - size)
+    return first * 1000 + last, power if fits & _is_blank(rest >> 24) else 1000
 
 
 @kernel
-def scan_peers(text: Text, at: int, out: OutSingles, words: OutIndices) -> tuple[int, int]:
+def scan_peers(text: Text, at: int, out: OutSingles, room: OutHalves) -> tuple[int, int]:
     """Like `scan` from a count of 0, for whole runs of the fields that fill PEER's files.
 
-    A run is first copied to `words`, two a field, so that the compiler vectorises its parsing.
+    A run is first copied to `room`, a row a quarter, so that the compiler vectorises its parsing.
     """
     count = 0
     while _IN_WORDS:
@@ -128,16 +143,22 @@ def scan_peers(text: Text, at: int, out: OutSingles, words: OutIndices) -> tuple
             if _TAB <= text[np.uint64(end)] <= _RETURN:
                 end += 1
                 continue
-            words[np.uint64(found)] = word_at(text, end)
-            words[np.uint64(RUN + found)] = word_at(text, end + 8)
+            for quarter in range(4):
+                room[np.uint64(quarter * RUN + found)] = word_at(text, end + 4 * quarter)
             end, found = end + _PEER_WIDTH, found + 1
-        run, others = out[count:], 0
+        others = False
         for field in range(found):
-            value = _peers(words[field], words[RUN + field])
-            run[field] = value
-            others += value != value
+            digits, power = _peers(
+                room[field], room[RUN + field], room[2 * RUN + field], room[3 * RUN + field]
+            )
+            room[RUN + field], room[2 * RUN + field] = digits, power
+            others |= _half(power) > _EXACT_POWER
         if others or not found:
             break
+        run = out[count:]
+        for field in range(found):
+            value = np.float32(np.int32(room[RUN + field]) / _POWERS[room[2 * RUN + field]])
+            run[field] = -value if room[field] == _NEGATIVE else value
         at, count = end, count + found
     return at, count
 

@@ -34,7 +34,7 @@ def parse_floats(data: bytes, start: int = 0, stop: int | None = None) -> NDArra
     at, stop, _ = slice(start, stop).indices(len(data))
     text = np.frombuffer(data, np.uint8, stop)
     values = np.empty(max(stop - at, 0) // 2 + 1, np.float32)
-    at, count = scan_peers(text, at, values, np.empty(2 * RUN, np.int64))
+    at, count = scan_peers(text, at, values, np.empty(4 * RUN, np.uint32))
     at, count = scan(text, at, values, count)
     while at < stop:
         number = _NUMBER.match(data, at, stop)

@@ -2,7 +2,7 @@
 
 import math
 
-from husid.measures.passes import span_above
+from husid.measures.passes import mean_of, span_above
 from husid.processing.checks.finding import Finding, Subject
 
 _FLAGGED, _SURE, _UNFIT, _UNFIT_IF_TAPERED = 0.35, 0.4, 0.7, 0.85
@@ -19,7 +19,7 @@ def check(subject: Subject) -> Finding | None:
     if windows.end < stop:
         return None
     last = min(envelope.blocks(_LAST_S), math.ceil(_LAST_SHARE * (stop - windows.onset)))
-    level = envelope.power[stop - max(last, 1) : stop].mean()
+    level = mean_of(envelope.power[stop - max(last, 1) : stop])
     share = math.sqrt(level / subject.strong)
     if share < _FLAGGED:
         return None

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from husid.measures.passes import count_returns
 from husid.processing.checks.finding import Finding, Subject
 
 _HORIZONTALS_APART, _VERTICAL_APART = 6.0, 25.0
@@ -14,10 +15,10 @@ _SILENT = 1e-9
 def check(subject: Subject) -> Finding | None:
     """A second without any motion between stretches of shaking, as a filled gap leaves."""
     size = max(10, round(0.5 / subject.dt))
-    blocks = subject.samples[: len(subject.samples) // size * size].reshape(-1, size)
-    if len(blocks) < 4 or not np.count_nonzero(blocks[:, 0] == blocks[:, -1]):
+    count = len(subject.samples) // size
+    if count < 4 or not count_returns(subject.samples, size):
         return None
-    power = blocks.var(axis=1)
+    power = subject.samples[: count * size].reshape(-1, size).var(axis=1)
     silent = power <= _SILENT * power.max()
     strong = power > 0.05 * power.max()
     stops = np.flatnonzero(strong[:-3] & silent[2:-1] & silent[3:])

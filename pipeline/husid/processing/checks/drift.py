@@ -3,7 +3,7 @@
 import math
 
 from husid.measures.motion import CM_PER_G, Motion
-from husid.measures.passes import peak_of
+from husid.measures.passes import mean_of, peak_of
 from husid.processing.checks.finding import Finding
 
 _GROWTH = 2.0
@@ -19,12 +19,11 @@ def check(motion: Motion, shaking_ends: int) -> Finding | None:
     """Displacement that is largest at the end, long after the sample at which shaking ends."""
     velocity, displacement = motion.velocity, motion.displacement
     last = float(abs(displacement[-1]))
-    tail = velocity[-max(1, len(velocity) // 5) :]
-    lasting = abs(tail.sum()) / len(tail)
-    moving = bool(lasting > _LASTING * peak_of(velocity))
+    lasting = abs(mean_of(velocity[-max(1, len(velocity) // 5) :]))
+    moving = lasting > _LASTING * peak_of(velocity)
     if not moving and last <= _GROWTH * peak_of(displacement[: shaking_ends + 1]):
         return None
     chance = math.sqrt(motion.acceleration @ motion.acceleration) * motion.dt * CM_PER_G
     what = "PGV and PGD are" if moving else "PGD is"
     detail = f"displacement runs off to {last:.3g} cm, so {what} wrong"
-    return Finding("drift", moving and bool(lasting > _OFFSET * chance), detail)
+    return Finding("drift", moving and lasting > _OFFSET * chance, detail)

@@ -2,6 +2,7 @@
 
 import math
 
+from husid.measures.passes import mean_of
 from husid.processing.checks.finding import Finding, Subject
 
 _UNFIT = 0.6
@@ -16,7 +17,7 @@ def check(subject: Subject) -> Finding | None:
     if windows.onset:
         return None
     first = min(envelope.blocks(1), math.ceil(0.05 * windows.end))
-    share = math.sqrt(envelope.power[:first].mean() / subject.strong)
+    share = math.sqrt(mean_of(envelope.power[:first]) / subject.strong)
     if share < (_FLAGGED_RAW if subject.windowed else _FLAGGED_PROCESSED):
         return None
     unfit = share >= _UNFIT and not subject.is_tapered(0)

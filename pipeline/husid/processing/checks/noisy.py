@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from husid.measures.passes import peak_of, span_above
+from husid.measures.passes import mean_of, peak_of, span_above
 from husid.processing.checks.finding import Finding, Subject
 from husid.processing.windows import Envelope
 
@@ -47,10 +47,11 @@ def ratio_to_floor(envelope: Envelope) -> float | None:
         return None
     levels = envelope.smooth(fast)[width:]
     # The quietest twentieth may be a taper.
-    order = levels.argsort()[len(levels) // 20 :][:steady]
-    if not 0 < levels[order[-1]] <= _STEADY_RANGE * levels[order[0]]:
+    quiet = slice(len(levels) // 20, len(levels) // 20 + steady)
+    floor = np.sort(levels)[quiet]
+    if not 0 < floor[-1] <= _STEADY_RANGE * floor[0]:
         return None
     # A steady stretch before the peak alone may be the P wave's coda.
-    if np.count_nonzero(order > levels.argmax()) < steady / 2:
+    if np.count_nonzero(levels.argsort()[quiet] > levels.argmax()) < steady / 2:
         return None
-    return math.sqrt(power.mean() / levels[order[-1]])
+    return math.sqrt(mean_of(power) / floor[-1])
