@@ -41,6 +41,7 @@ class Cluster(ExitStack):
         self._may_fork = may_fork
         self.settings = settings
         self.bars = bars
+        self._name, self._turns = uuid.uuid4().hex, itertools.count()
 
     def __enter__(self) -> Self:
         return self
@@ -180,18 +181,19 @@ class Cluster(ExitStack):
     def __call__(
         self, work: Callable[[Job], Result], jobs: Sequence[Job], label: str
     ) -> Iterator[Result]:
-        """Start the jobs on the workers. Dask runs those of a dead worker again."""
+        """Start the jobs on the workers, after any earlier ones. Dask redoes a dead worker's."""
         if not jobs:
             return iter(())
-        expected, batch = self._checked_build, uuid.uuid4().hex
+        # Dask keeps the order only within a group of tasks, but a dashboard shows the groups.
+        group = f"{'job' if self.is_local else label.lower().replace(' ', '-')}-{self._name}"
         pending = deque(
             # A partial hides the job from Dask, which would otherwise search it for futures.
             self.client.submit(
-                partial(run_job, partial(work, job), expected),
-                key=(f"{label.lower().replace(' ', '-')}-{batch}", index),
-                priority=-index,
+                partial(run_job, partial(work, job), self._checked_build),
+                key=(group, turn),
+                priority=-turn,
             )
-            for index, job in enumerate(jobs)
+            for job, turn in zip(jobs, self._turns, strict=False)
         )
         return self._results(pending, label)
 

@@ -1,4 +1,4 @@
-"""Dask workers that are copies of this process, and so begin with all that it has imported.
+"""Dask workers, and a helper, that are copies of this process and begin with all its imports.
 
 Dask's own are new interpreters, each of which imports for some seconds. It can also fork them,
 but only once its threads are running, and then they need not end with a parent that is killed.
@@ -8,12 +8,16 @@ import asyncio
 import ctypes
 import gc
 import os
+import pickle
+import select
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from typing import NoReturn
+from typing import NoReturn, TypeVar, cast
+
+T = TypeVar("T")
 
 KEPT_BYTES, LEAST_MAPPED_BYTES = 256 * 2**20, 32 * 2**20
 """For malloc, which by default returns freed memory at once, so that each array costs faults."""
@@ -35,6 +39,43 @@ def can_fork() -> bool:
         if thread is not threading.current_thread():
             thread.join(0.02)  # One that was just told to stop.
     return sys.platform == "linux" and threading.active_count() == 1
+
+
+def in_a_copy(work: Callable[[], T], meanwhile: Iterator[object]) -> T:
+    """Have a copy of this process do some work, and take steps of `meanwhile` until it is done.
+
+    Work that fails there is done again here, to raise its error. It must only read.
+    """
+    if not can_fork():
+        return work()
+    listening, telling = os.pipe()
+    if not (pid := os.fork()):
+        try:
+            os.close(listening)
+            with open(telling, "wb") as stream:
+                stream.write(pickle.dumps(work()))
+        finally:
+            os._exit(0)
+    os.close(telling)
+    try:
+        with open(listening, "rb") as stream:
+            for _ in meanwhile:
+                if select.select([stream], [], [], 0)[0]:
+                    break
+            with suppress(EOFError, pickle.UnpicklingError):
+                return cast(T, pickle.load(stream))
+    finally:
+        _end([pid])
+    return work()
+
+
+def _end(pids: Collection[int]) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+    for pid in pids:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
 
 
 class ForkedWorkers:
@@ -70,13 +111,9 @@ class ForkedWorkers:
     def stop(self) -> None:
         """End them at once. All that they write appears whole or not at all."""
         self._stopping.set()
-        for pid, pipe in self._pipes.items():
+        for pipe in self._pipes.values():
             os.close(pipe)
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        for pid in self._pipes:
-            with suppress(ChildProcessError):
-                os.waitpid(pid, 0)
+        _end(self._pipes)
         self._pipes.clear()
 
 

@@ -4,27 +4,34 @@ import gc
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
 from types import FrameType
-from typing import TYPE_CHECKING
 
+from husid.build.unchanged import Result, list_sources, up_to_date
 from husid.errors import HusidError
 from husid.ingest.files import FileEntry, is_url
 from husid.parallel import Mapper
 from husid.settings.root import Settings
 from husid_flows.cluster import Cluster
+from husid_flows.forked import in_a_copy
 from husid_flows.local_server import TemporaryServer, prefect_server
 from husid_flows.progress import Bars
 
-if TYPE_CHECKING:
-    from husid.build.unchanged import Result
-
-# What nearly every build's workers would otherwise import, each on its own, at first use.
-_OF_WORKERS = (
+# What nearly every build needs, and its workers would otherwise import each on its own. The first
+# is needed even if there is nothing to build.
+_IMPORTS = (
+    "husid.store.release",
+    "scipy.special",
+    "scipy.optimize",
+    "numba",
+    "zarr",
     "distributed",
+    "matplotlib.figure",
+    "husid.build.pipeline",
     "husid.formats.events",
     "husid.formats.tables.flatfile",
     "matplotlib.backends.backend_svg",
@@ -37,22 +44,32 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
 
     With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
+    if sys.platform == "linux":
+        # Arrow's own allocator would ask the system for memory that malloc already has.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     result = listed = None
     with ExitStack() as stack:
         server = cache(lambda: stack.enter_context(prefect_server()))
-        if not (simulate or settings.fetch.esm) and (
-            is_url(settings.out) or os.path.exists(settings.out)
-        ):
-            if _looks_changed(settings):
+        if not (simulate or settings.fetch.esm):
+            is_new = not (is_url(settings.out) or os.path.exists(settings.out))
+            if is_new or _looks_changed(settings):
                 server()  # It starts while the sources are listed.
-            # Imported only here: for a new output, the server had better be started first.
-            from husid.build.unchanged import list_sources, up_to_date
-
-            result = up_to_date(settings, listed := list_sources(settings))
+            listed = _list_sources(settings)
+            result = None if is_new else up_to_date(settings, listed)
         result = result or _run_flow(settings, simulate, listed, server)
     from husid_flows.summary import print_summary
 
     print_summary(result)
+
+
+def _list_sources(settings: Settings) -> list[FileEntry]:
+    """A large database takes as long to list as some of the imports, which go on meanwhile."""
+    if any(map(is_url, (settings.out, *settings.sources))):
+        return list_sources(settings)
+    with _importing():
+        # Plain tuples are handed over three times as fast.
+        rows = in_a_copy(lambda: [*map(tuple, list_sources(settings))], map(import_module, _IMPORTS))
+        return list(map(FileEntry._make, rows))
 
 
 def _looks_changed(settings: Settings) -> bool:
@@ -69,7 +86,7 @@ def _run_flow(
     simulate: Callable[[Mapper], object] | None,
     listed: Sequence[FileEntry] | None,
     start_server: Callable[[], Callable[[], None]],
-) -> "Result":
+) -> Result:
     signal.signal(signal.SIGTERM, _interrupt)
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
@@ -79,16 +96,12 @@ def _run_flow(
         Cluster(settings, bars, may_fork=True) as cluster,
     ):
         # These imports take seconds, which the server spends on its own.
-        with bars.step("start"), _collector_off():
-            from husid.build.unchanged import list_sources
-
-            if not (listed or simulate or settings.fetch.esm):
-                listed = list_sources(settings)  # A mistyped source is told of at once.
+        with bars.step("start"), _importing():
+            for module in _IMPORTS:
+                import_module(module)
             from husid.build.pipeline import check
 
             check(settings)
-            for module in _OF_WORKERS:
-                import_module(module)
             cluster.start()
         # A catalogue is millions of objects that last. Workers keep the lower threshold.
         gc.set_threshold(5_000_000)
@@ -112,12 +125,18 @@ def _run_flow(
 
 
 @contextmanager
-def _collector_off() -> Iterator[None]:
+def _importing() -> Iterator[None]:
     """Imports make no garbage, and what they make need never be searched for any."""
+    import numpy
+
     gc.disable()
+    # SciPy imports all of NumPy's parts. This one builds Fortran, and takes a tenth of a second.
+    hidden = vars(numpy).setdefault("f2py", None) is None
     try:
         yield
     finally:
+        if hidden:
+            del numpy.f2py
         gc.freeze()
         gc.enable()
 

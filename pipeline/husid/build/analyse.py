@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +79,8 @@ _WORK_OF_CORRELATING = 30_000_000
 class Analysis:
     """The tables of `tables.SPECS`, the matrices, and the model and component behind them.
 
-    After an analysis in a workspace, those of `IN_PARTS` are only in `parts`.
+    After an analysis in a workspace, those of `IN_PARTS` are only in `parts`. If that is on a
+    disk, workers have begun to write them, and `written` gives each part's folder, once.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -86,6 +89,7 @@ class Analysis:
     notes: list[str]
     parts: list[Kept]
     choices: dict[str, Any] = field(default_factory=dict)
+    written: Iterator[Path] | None = None
 
     def residual_frames(self) -> Iterator[pd.DataFrame]:
         """The residuals table, a model and measure at a time: whole, it can outgrow memory."""
@@ -139,8 +143,12 @@ def analyse(
     frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for name, parts in (item for each in found for item in each.frames.items()):
         frames[name] += parts
-    terms, effects = _across_measures(kept, loose, len(setup.labels), frames, mapper)
-    mended = repairs(terms, settings.eigenvalue_floor, mapper)
+    terms, further = _across_measures(kept, loose, len(setup.labels), mapper)
+    mended, written = repairs(terms, settings.eigenvalue_floor, mapper), None
+    if workspace and workspace.folder and workspace.folder.is_local:
+        # This keeps the workers busy until the release is begun.
+        written = tasks.write_parts(kept, Path(workspace.folder.root), mapper)
+    effects = _gather_further(further, frames)
 
     summary = [row for each in found for row in each.summary]
     for row in summary:
@@ -187,7 +195,7 @@ def analyse(
         "estimator": settings.estimator,
         "partition": "model" if steadied else settings.partition.replace("auto", "crossed"),
     }
-    return Analysis(tables, matrices, named, notes, kept, choices)
+    return Analysis(tables, matrices, named, notes, kept, choices, written)
 
 
 def outlying(
@@ -291,18 +299,14 @@ def _share_out(setup: _Setup) -> list[Share]:
 
 
 def _across_measures(
-    kept: list[Kept],
-    loose: bool,
-    n_records: int,
-    frames: dict[str, list[pd.DataFrame]],
-    mapper: Mapper,
-) -> tuple[dict[str, Correlation], dict[str, dict[str, Any]]]:
-    """The correlations and the effects of outliers. Semivariograms and regions go in `frames`."""
+    kept: list[Kept], loose: bool, n_records: int, mapper: Mapper
+) -> tuple[dict[str, Correlation], Iterator[Any]]:
+    """The correlations, and the jobs that are still under way for `_gather_further`."""
     kept = [part for part in kept if part.references]
     ims = [[each.key["im"] for each in part.references] for part in kept]
     every = [im for some in ims for im in some]
     if not every:
-        return {}, {}
+        return {}, iter(())
     # Each job loads every reference, so there are few.
     work = n_records * len(every)
     count = 1 if work < _LEAST_WORK_OF_A_JOB else 2 + 2 * (work // _WORK_OF_CORRELATING)
@@ -314,14 +318,21 @@ def _across_measures(
         if (again | main).intersection(some)
     ]
     jobs: list[Callable[[], Any]] = [*pairs, partial(tasks.variograms_of, kept), *further]
-    results = list(mapper(call, jobs, "Correlations"))
-    frames["semivariograms"], ranges = results[count]
-    frames["spatial_ranges"] = [ranges]
+    results = iter(mapper(call, jobs, "Correlations"))
+    return merge_shares(islice(results, count)), results
+
+
+def _gather_further(
+    results: Iterator[Any], frames: dict[str, list[pd.DataFrame]]
+) -> dict[str, dict[str, Any]]:
+    """The effects of outliers. Semivariograms and regions go in `frames`."""
+    for binned, ranges in islice(results, 1):
+        frames["semivariograms"], frames["spatial_ranges"] = binned, [ranges]
     effects: dict[str, dict[str, Any]] = {}
-    for found, regional in results[count + 1 :]:
+    for found, regional in results:
         effects |= found
         frames["regional_summary"].append(regional)
-    return merge_shares(results[:count]), effects
+    return effects
 
 
 def _analysed_rows(table: pd.DataFrame) -> tuple[Codes, list[str]]:

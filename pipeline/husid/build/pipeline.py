@@ -35,6 +35,7 @@ from husid.ingest.files import FileEntry
 from husid.ingest.settled import DisturbedError
 from husid.parallel import Mapper, on_one_machine, serial
 from husid.providers.esm_folder import Counting, Fetched, fetch_esm, no_bar
+from husid.selection.ledger import Selection
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.lock import locked
@@ -156,8 +157,13 @@ class _Run:
             self.repairs += located.repairs
             used = located.cache_entries
             records = Study(assembled.table, measures, settings, workspace, mapper)
-            contents = study(key, records, ingested, catalogue, assembled, self.stage)
-            release = self._release(contents, check_values, listing, parent)
+
+            def gate(selection: Selection) -> None:
+                check_selection(selection, parent, settings)
+                check_values()
+
+            contents = study(key, records, ingested, catalogue, assembled, self.stage, gate)
+            release = self._release(contents, listing, parent)
             computed = located.computed
             result = Result(release, True, len(listing), ingested.parsed, computed, self.repairs)
 
@@ -210,20 +216,12 @@ class _Run:
         )
 
     def _release(
-        self,
-        contents: Contents,
-        check_values: Callable[[], None],
-        listing: Sequence[FileEntry],
-        parent: Release | None,
+        self, contents: Contents, listing: Sequence[FileEntry], parent: Release | None
     ) -> Release:
-        """Publish what passes the gates."""
-        settings, mapper = self.settings, self.mapper
-        check_selection(contents.selection, parent, settings)
-        check_values()
         contents.endings = table_endings(listing, contents.ingested.files, parent)
         cut = cut_notes(contents.endings)
         contents.alerts = cut + contents.alerts
         contents.notes["ingest"] = cut + contents.notes["ingest"]
         return self.stage(
-            "publish", lambda: publish(self.output, contents, parent, self.check_lock, mapper)
+            "publish", partial(publish, self.output, contents, parent, self.check_lock, self.mapper)
         )

@@ -6,8 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +19,12 @@ from husid.build.analyse import Analysis
 from husid.build.endings import Ending
 from husid.build.fit import Fitted
 from husid.build.ingest import Ingested
-from husid.build.residual_tasks import IN_PARTS, Kept
+from husid.build.residual_tasks import IN_PARTS, write_parts
 from husid.ingest.catalogue import Catalogue
 from husid.ingest.settled import stacked
 from husid.names import parse_measure, split_column
 from husid.parallel import Mapper, call, on_one_machine, serial
-from husid.publish.report import render_report
+from husid.publish.report import draw_figures, report_with
 from husid.selection.ledger import Selection
 from husid.settings.measures import MeasureSettings
 from husid.settings.root import Settings
@@ -37,7 +36,7 @@ from husid.store.output import Output
 from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
 from husid.store.splice import Splice
-from husid.store.tables import SPECS, check_accounts, typed, validate
+from husid.store.tables import check_accounts, typed, validate
 from husid.store.versions import Checksums, checksums, commit, next_version
 from husid.store.waveform_table import waveform_rows
 from husid.store.workspace import Stored, Workspace
@@ -84,27 +83,28 @@ def publish(
         staged = scratch / version
         (staged / "models").mkdir(parents=True)
         release = Release(output, Output(staged), manifest)
-        folders = [scratch / f"part-{index}" for index in range(len(contents.analysis.parts))]
-        written = iter(mapper(call, _large_files(staged, folders, contents), "Writing"))
+        analysis = contents.analysis
+        parts = analysis.written or write_parts(analysis.parts, scratch, mapper)
+        written = iter(mapper(call, _large_files(staged, contents), "Writing"))
         _write_small_files(staged, contents)
+        joined = _join_parts((part for part, _ in zip(parts, analysis.parts, strict=True)), staged)
         next(written)
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
         compared = mapper(call, jobs, "Comparing releases")
-        next(written)
-        joined = _join_parts((folder for folder, _ in zip(folders, written, strict=True)), staged)
-        list(compared)
+        # Another's workers may not see the file of a user's own form.
+        unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
+        figures = draw_figures(release, serial if unseen else mapper)
+        list(chain(written, compared))
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
             known = aside.submit(checksums, staged, joined)
-            # Another's workers may not see the file of a user's own form.
-            unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
-            report = render_report(release, serial if unseen else mapper)
+            report = report_with(release, figures)
         (staged / "report.html").write_text(report, encoding="utf-8")
         commit(output, staged, manifest, check_lock, known.result())
     return load_release(output, version)
 
 
-def _large_files(staged: Path, folders: list[Path], contents: Contents) -> list[Callable[[], None]]:
-    """The jobs that write the flatfile, the measures, and then each part into its folder."""
+def _large_files(staged: Path, contents: Contents) -> list[Callable[[], None]]:
+    """The jobs that write the flatfile and the measures."""
     table, workspace = contents.table, contents.workspace
     measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
     described = table.drop(columns=table.columns.intersection(measures.names))
@@ -112,10 +112,6 @@ def _large_files(staged: Path, folders: list[Path], contents: Contents) -> list[
     return [
         partial(_write_flatfile, staged, stored, measures),
         partial(_write_arrays, staged, stored, measures, contents.settings.measures),
-        *(
-            partial(_write_part, *each)
-            for each in zip(folders, contents.analysis.parts, strict=True)
-        ),
     ]
 
 
@@ -145,13 +141,6 @@ def _is_in_flatfile(column: str) -> bool:
     im, component = split_column(column) or ("", "")
     family = parse_measure(im).family
     return not family.startswith("HUSID") and component == _OF_A_SPECTRUM.get(family, component)
-
-
-def _write_part(folder: Path, part: Kept) -> None:
-    folder.mkdir(exist_ok=True)
-    filled = ((name, frame) for name, frame in part.frames() if len(frame))
-    for name, frames in groupby(filled, key=itemgetter(0)):
-        write_table(folder, name, (frame[list(SPECS[name].dtypes)] for _, frame in frames))
 
 
 def _join_parts(folders: Iterable[Path], staged: Path) -> Checksums:

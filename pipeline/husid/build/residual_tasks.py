@@ -1,7 +1,12 @@
 """What workers do to analyse. Each reads the measures that it needs, and keeps their residuals."""
 
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +20,16 @@ from husid.analysis.frames import event_rows, residual_rows, site_rows
 from husid.analysis.outliers import Found, affected, find_outliers, outlier_frame
 from husid.analysis.plan import Request, tasks_of
 from husid.analysis.residuals import Records, Residuals
+from husid.analysis.tables import SPECS
 from husid.analysis.variograms import semivariograms
 from husid.array_types import Codes, Mask
 from husid.components import most_have
 from husid.models.inputs import numbers
 from husid.names import column_name
+from husid.parallel import Mapper
 from husid.settings.analysis import AnalysisSettings
 from husid.store.measure_columns import MeasureColumns
-from husid.store.parquet import ROW_GROUP
+from husid.store.parquet import ROW_GROUP, write_table
 from husid.store.workspace import Stored, Workspace
 
 IN_PARTS = ("residuals", "event_terms", "site_terms")
@@ -178,6 +185,19 @@ def compare_share(shared: Shared, own_deviations: bool, share: Share) -> Finding
     }
     kept = Kept(shared, share.measures, shared.workspace.put(found.residuals), listed)
     return Findings(kept, found.summary, frames, planning_notes, found.notes, judged)
+
+
+def write_parts(kept: Sequence[Kept], folder: Path, mapper: Mapper) -> Iterator[Path]:
+    """Have each share's rows of `IN_PARTS` written to a folder of its own, and give those."""
+    return mapper(partial(_write_part, folder), kept, "Writing residuals")
+
+
+def _write_part(parent: Path, part: Kept) -> Path:
+    (folder := parent / f"part-{uuid.uuid4().hex}").mkdir()
+    filled = ((name, frame) for name, frame in part.frames() if len(frame))
+    for name, frames in groupby(filled, key=itemgetter(0)):
+        write_table(folder, name, (frame[list(SPECS[name].dtypes)] for _, frame in frames))
+    return folder
 
 
 def split_further(

@@ -86,8 +86,9 @@ def study(
     catalogue: Catalogue,
     assembled: Assembled,
     stage: Stage,
+    gate: Callable[[Selection], None],
 ) -> Contents:
-    """From measures to correlations."""
+    """From measures to correlations. The `gate` may refuse to go on to those."""
     settings, (table, disagreements, gaps) = records.settings, assembled
     reasons = None
     if (rule := settings.selection.outliers) and rule.enabled:
@@ -95,6 +96,7 @@ def study(
     selection = stage("select", lambda: records.select(settings.selection, reasons))
     chosen = records.of(selection)
     fitted = stage("fit", chosen.fit)
+    gate(selection)
     analysis = stage("analyse", lambda: chosen.analyse(fitted))
     drawn = settings.montecarlo
     draws = stage("montecarlo", lambda: montecarlo.run_study(drawn)) if drawn else None

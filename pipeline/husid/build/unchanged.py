@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from husid.build.edition import build_id
 from husid.credentials import scrub
@@ -13,10 +13,12 @@ from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
 from husid.store.output import Output
-from husid.store.release import Release, load_release
 from husid.store.retry import retrying
 from husid.store.state import load_last_build, store_stamp
 from husid.store.versions import list_versions, read_latest
+
+if TYPE_CHECKING:
+    from husid.store.release import Release
 
 _MANAGED = ("waveforms", "cache", "releases")
 
@@ -25,7 +27,7 @@ _MANAGED = ("waveforms", "cache", "releases")
 class Result:
     """The latest release after a build, and how much of the work was new."""
 
-    release: Release
+    release: "Release"
     published: bool
     files: int
     files_parsed: int = 0
@@ -70,7 +72,7 @@ def deciding(settings: Settings) -> dict[str, Any]:
 def fingerprint(listing: Sequence[FileEntry], settings: Settings, code: Sequence[str]) -> str:
     """A key that holds only while a build's content key does. `code` lists users' own models."""
     hashes = [path.is_file() and sha256(path.read_bytes()) for path in map(Path, code)]
-    files = "\0".join(f"{scrub(path)}\0{size}\0{stamp}" for path, size, stamp in listing)
+    files = "\0".join([f"{scrub(path)}\0{size}\0{stamp}" for path, size, stamp in listing])
     listed = sha256(files.encode(errors="surrogatepass"))
     return key_of(build_id(), deciding(settings), hashes, listed)
 
@@ -83,6 +85,8 @@ def up_to_date(settings: Settings, listing: Sequence[FileEntry]) -> Result | Non
         return None
     if (version := untouched_version(output, settings)) is None:
         return None
+    from husid.store.release import load_release
+
     return Result(load_release(output, version), published=False, files=len(listing))
 
 
