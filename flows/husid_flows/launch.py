@@ -68,7 +68,9 @@ def _list_sources(settings: Settings) -> list[FileEntry]:
         return list_sources(settings)
     with _importing():
         # Plain tuples are handed over three times as fast.
-        rows = in_a_copy(lambda: [*map(tuple, list_sources(settings))], map(import_module, _IMPORTS))
+        rows = in_a_copy(
+            lambda: [*map(tuple, list_sources(settings))], map(import_module, _IMPORTS)
+        )
         return list(map(FileEntry._make, rows))
 
 

@@ -128,7 +128,8 @@ def ingest(
 
     entries = [progress.entries[file.path] for file in listing if file.path in progress.entries]
     segments = sorted({name for entry in entries for name in entry.by_segment} | _segments(resting))
-    stamps.files = {path: stamps.files[path] for path in (*skipped, *map(scrub, progress.entries))}
+    for gone in stamps.files.keys() - skipped.union(map(scrub, progress.entries)):
+        del stamps.files[gone]
     save_stamps(cache, stamps)
     repairs = cache.drop_damaged()
     for segment, cause in damage.items():

@@ -69,7 +69,7 @@ def find_shifts(
 def _given(table: pd.DataFrame, name: str) -> Mask:
     if name not in table:
         return np.zeros(len(table), bool)
-    given: Mask = table[name].notna().to_numpy()
+    given: Mask = ~table[name].array.isna()
     if name == "mechanism":
         given = given & (table[name] != "U").to_numpy(bool)
     if (flag := estimated_flag(name)) in table:

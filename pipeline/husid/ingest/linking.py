@@ -1,11 +1,14 @@
 """One id for each record, earthquake and station, across sources that name them differently."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
+from operator import methodcaller
 from unicodedata import category
 
 import numpy as np
 import pandas as pd
 
+from husid.array_types import Floats, Mask
 from husid.formats.tables.problems import Problems
 from husid.ingest.metadata_sources import Source
 
@@ -15,6 +18,7 @@ _SPREADS = {
     "station_id": {"sta_lat": 0.1, "sta_lon": 0.1},
 }
 _DISTANCES = ("rrup", "rjb", "repi", "rhypo")
+_YEAR = re.compile("[0-9]{4}")
 
 
 def slugs(names: pd.Series) -> pd.Series:
@@ -36,12 +40,9 @@ def _slug(name: str) -> str:
 
 
 def _years(source: Source) -> pd.Series:
-    years = source.text("event_time").str[:4]
-    return years.where(years.str.fullmatch("[0-9]{4}")).astype(float)
-
-
-def _differ(one: pd.Series, other: pd.Series) -> pd.Series:
-    return one.notna() & other.notna() & (one != other)
+    codes, distinct = pd.factorize(source.text("event_time").str[:4])
+    years = [float(year) if _YEAR.fullmatch(year) else np.nan for year in distinct.tolist()]
+    return pd.Series(np.array([*years, np.nan])[codes], source.table.index)
 
 
 def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
@@ -50,17 +51,18 @@ def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
     Plainly means another event name and year or, between tables, another event, station,
     magnitude and distance. Anything less is a disagreement about one record.
     """
-    seen = None
     ordered = [s for s in (sources[-1], *sources[:-1]) if s.key == "record_id" and len(s.table)]
-    for source in ordered:
-        facts = pd.DataFrame({"name": slugs(source.text("event_name")), "year": _years(source)})
-        for name in ("event_id", "station_id"):
-            facts[name] = source.text(name).where(np.full(len(facts), source.path is not None))
-        for name in ("mag", *_DISTANCES):
-            facts[name] = source.numbers(name)
+    if len(ordered) < 2:
+        return
+    every = _facts_of_records(ordered)
+    # What the sources so far say of each id. The last row, of any other id, stays blank.
+    rows: dict[str, int] = {}
+    seen = np.full((len(every) + 1, every.shape[1]), np.nan)
+    ends = np.cumsum([len(source.table) for source in ordered])
+    for source, facts in zip(ordered, np.split(every, ends[:-1]), strict=True):
         given = ids = source.table["record_id"]
         number = 1
-        while seen is not None and (other := _is_other(facts, seen.reindex(ids))).any():
+        while (other := _is_other(facts, seen[[rows.get(id_, -1) for id_ in ids.tolist()]])).any():
             number += 1
             ids = ids.mask(other, given + f"~{number}")
         if number > 1:
@@ -69,27 +71,32 @@ def separate_namesakes(sources: Sequence[Source], problems: Problems) -> None:
             problem = "the id of a different record in another source; this one is kept apart"
             problems.add(source.places(moved), "record_id", given[moved], problem)
         if source is not ordered[-1]:
-            facts = facts.set_axis(pd.Index(ids))
-            seen = facts if seen is None else _filled(seen, facts)
+            at = np.array([rows.setdefault(id_, len(rows)) for id_ in ids.tolist()])
+            seen[at] = np.where(np.isnan(seen[at]), facts, seen[at])
 
 
-def _filled(known: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
-    """`combine_first` of the same columns, in any order: sorting takes most of its time."""
-    rows = more.index.get_indexer(known.index)
-    if (rows >= 0).any():
-        known = known.where(known.notna(), more.reindex(known.index))
-    return pd.concat([known, more[~np.isin(np.arange(len(more)), rows)]])
+def _facts_of_records(sources: Sequence[Source]) -> Floats:
+    """All the sources' rows: codes of the name and of the two ids, year, magnitude, distances."""
+
+    def column(of_source: Callable[[Source], pd.Series]) -> pd.Series:
+        return pd.concat(map(of_source, sources), ignore_index=True)
+
+    in_table = np.repeat([s.path is not None for s in sources], [len(s.table) for s in sources])
+    texts = [slugs(column(methodcaller("text", "event_name")))]
+    texts += [column(methodcaller("text", name)).where(in_table) for name in _SPREADS]
+    codes = [np.where(each.isna(), np.nan, pd.factorize(each)[0]) for each in texts]
+    numbers = [column(methodcaller("numbers", name)) for name in ("mag", *_DISTANCES)]
+    return np.column_stack([*codes, column(_years), *numbers])
 
 
-def _is_other(facts: pd.DataFrame, known: pd.DataFrame) -> pd.Series:
-    known = known.set_axis(facts.index)
-    differs = {name: _differ(facts[name], known[name]) for name in facts}
-    near = ((facts[list(_DISTANCES)] - known[list(_DISTANCES)]).abs() < 0.5).any(axis=1)
-    by_ids = differs["event_id"] & differs["station_id"] & differs["mag"] & ~near
-    other = (differs["name"] & differs["year"]) | by_ids
+def _is_other(facts: Floats, known: Floats) -> Mask:
+    gaps = np.abs(facts - known).T
+    name, event, station, year, mag = gaps[: -len(_DISTANCES)] > 0
+    near = (gaps[-len(_DISTANCES) :] < 0.5).any(axis=0)
+    other: Mask = (name & year) | (event & station & mag & ~near)
     # Two numberings that only happen to overlap also agree here and there by chance.
-    if other.sum() > known.notna().any(axis=1).sum() / 2:
-        return other | differs["event_id"] | differs["station_id"] | differs["name"]
+    if other.sum() > (~np.isnan(known)).any(axis=1).sum() / 2:
+        other |= event | station | name
     return other
 
 
@@ -100,26 +107,28 @@ def link_ids(column: str, sources: Sequence[Source], records: pd.Index) -> pd.Se
     follow those that share their id in a lesser source, or their name. Failing that, the name
     is the id.
     """
-    linked = pd.Series(np.nan, records, dtype="str")
+    linked = pd.Series(np.nan, range(len(records)), dtype="str")
     described = pd.DataFrame(columns=list(_SPREADS[column]), dtype=float)
     for number, source in enumerate(sources, start=1):
         if column not in source.table:
             continue
-        ids = source.text(column).set_axis(source.table["record_id"]).dropna()
-        known = linked.reindex(ids.index)
+        ids = source.text(column).set_axis(records.get_indexer(source.table["record_id"])).dropna()
+        known = linked.take(ids.index)
         same = _sole_partners(ids, known)
         # Where the sources share their numbering, a moved record must not drag its event along.
-        same = same[~same.index.isin(linked.unique()) & ~same.isin(ids.unique())]
+        if len(same := same[same.index != same]):
+            same = same[~same.index.isin(linked.unique()) & ~same.isin(ids.unique())]
         facts = _facts(source, column)
         gaps = (facts - described.reindex(facts.index)).abs()
         # Longitudes run to 180 or to 360.
         apart = (np.minimum(gaps, (gaps - 360).abs()) > pd.Series(_SPREADS[column])).any(axis=1)
         clashes = facts.index[apart].difference(ids[ids == known].unique())
         renamed = {**{id_: f"{id_}~{number}" for id_ in clashes}, **same.to_dict()}
-        linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids) if renamed else ids)
+        if len(ids := ids[known.isna()]):
+            linked = linked.fillna(ids.map(renamed).astype("str").fillna(ids) if renamed else ids)
         facts = facts.rename(index=renamed)
         described = described.combine_first(facts[~facts.index.duplicated()])
-    return _by_names(column.replace("_id", "_name"), sources, linked)
+    return _by_names(column.replace("_id", "_name"), sources, linked.set_axis(records))
 
 
 def _facts(source: Source, column: str) -> pd.DataFrame:

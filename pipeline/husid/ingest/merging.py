@@ -73,15 +73,18 @@ def merge_metadata(name: str, placed: Sequence[Placed], size: int, problems: Pro
         if name in part.source.table:
             column = part.source.text(name) if text else part.source.numbers(name)
             offered = column.to_numpy(values.dtype, na_value=None if text else np.nan)
-            marked = part.source.numbers(estimated_flag(name)).to_numpy() == 1
-            offers.append((index, offered, marked | (offered == "U" if name == "mechanism" else 0)))
+            marked = offered == "U" if name == "mechanism" else np.zeros(len(offered), bool)
+            if estimated_flag(name) in part.source.table:
+                marked |= part.source.numbers(estimated_flag(name)).to_numpy() == 1
+            offers.append((index, offered, column.notna().to_numpy(), marked))
     if name in ("highpass", "lowpass", "highest_usable_freq"):
         # The corner of the waveform at hand is the one that limits what is measured on it.
         offers.sort(key=lambda offer: placed[offer[0]].source.path is not None)
     for second_pass in (False, True):
-        for index, offered, marked in offers:
+        for index, offered, given, marked in offers:
+            if not (on_offer := given & (marked == second_pass)).any():
+                continue
             at = placed[index].at
-            on_offer = pd.notna(offered) & (marked == second_pass)
             taken = on_offer & (origin[at] < 0)
             differ = conflicts(name, offered, values[at])
             _report(name, placed[index], on_offer & differ & (weak[at] == second_pass), problems)

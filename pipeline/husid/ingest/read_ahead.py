@@ -4,49 +4,34 @@ A database is read once and is often larger than memory. Passing it through the 
 several times the processor time of reading it directly, and pushes out what is needed again.
 """
 
-import mmap
 import os
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from itertools import accumulate
 
+from husid.ingest.aio import Room
 from husid.ingest.files import FileEntry, is_url
 
 _RUNS_AHEAD = 4
-_RUN_BYTES = 2**22
+_RUN_BYTES, _RUN_FILES = 2**22, 64
 _PAGE = 4096
 """Direct reads begin and end at multiples of this."""
+_SPARE: dict[int, list[Room]] = defaultdict(list)
+"""By process. The system is slow to give a room up, so each is kept for the next run."""
 
 Run = list[FileEntry]
-Ahead = tuple[mmap.mmap, Future[list[slice | None]]]
 
 
 def read_ahead(files: Sequence[FileEntry]) -> Iterator[bytes | None]:
     """Each file's bytes, or None for one that is better loaded as usual, or that gave trouble."""
-    if not hasattr(os, "RWF_NOWAIT"):
-        yield from [None] * len(files)
-        return
-    runs, waiting = _runs(files), deque[Ahead]()
-    with ThreadPoolExecutor(_RUNS_AHEAD) as pool:
-
-        def start(room: mmap.mmap) -> None:
-            if run := next(runs, None):
-                waiting.append((room, pool.submit(_read_run, run, room)))
-
-        for _ in range(_RUNS_AHEAD):
-            start(_new_room())
-        while waiting:
-            room, places = waiting.popleft()
-            yield from (place and room[place] for place in places.result())
-            start(room)
-
-
-def _new_room() -> mmap.mmap:
-    room = mmap.mmap(-1, _RUN_BYTES, mmap.MAP_PRIVATE)
-    with suppress(AttributeError, OSError):
-        room.madvise(mmap.MADV_HUGEPAGE)
-    return room
+    waiting = deque[tuple[Run, Room | None]]()
+    for run in _runs(files):
+        waiting.append((run, _start(run)))
+        if len(waiting) == _RUNS_AHEAD:
+            yield from _taken(*waiting.popleft())
+    while waiting:
+        yield from _taken(*waiting.popleft())
 
 
 def _room_for(file: FileEntry) -> int:
@@ -59,36 +44,56 @@ def _runs(files: Sequence[FileEntry]) -> Iterator[Run]:
     run: Run = []
     filled = 0
     for file in files:
-        if filled + (size := _room_for(file)) > _RUN_BYTES:
+        if filled + (size := _room_for(file)) > _RUN_BYTES or len(run) == _RUN_FILES:
             yield run
             run, filled = [], 0
         run.append(file)
         filled += size
-    yield run
+    if run:
+        yield run
 
 
-def _read_run(run: Run, room: mmap.mmap) -> list[slice | None]:
-    """Where each file is in the room. A run whose largest file is in memory is left there."""
-    places: list[slice | None] = [None] * len(run)
-    if not _room_for(largest := max(run, key=_room_for)) or _in_memory(largest):
-        return places
-    first, view = 0, memoryview(room)
-    for index, file in enumerate(run):
-        size = _room_for(file)
-        if size and _read_into(view[first : first + size], file.path) == file.size:
-            places[index] = slice(first, first + file.size)
-        first += size
+def _placed(run: Run) -> Iterator[tuple[FileEntry, int, int]]:
+    """Each file with its place and size in a room."""
+    sizes = list(map(_room_for, run))
+    return zip(run, accumulate(sizes, initial=0), sizes, strict=False)
+
+
+def _start(run: Run) -> Room | None:
+    """The room that a run is being read into. One whose largest file is in memory is left there."""
+    largest = max(run, key=_room_for)
+    if not (hasattr(os, "RWF_NOWAIT") and _room_for(largest)) or _in_memory(largest):
+        return None
+    try:
+        room = _SPARE[os.getpid()].pop()
+    except IndexError:
+        try:
+            room = Room(_RUN_BYTES, _RUN_FILES)
+        except OSError:
+            return None
+    reads = []
+    try:
+        for file, at, size in _placed(run):
+            with suppress(OSError):  # Not every file system reads directly.
+                reads += [(_open(file.path, os.O_DIRECT), at, size)] if size else []
+        room.start(reads)
+    finally:
+        for descriptor, _, _ in reads:
+            os.close(descriptor)
+    return room
+
+
+def _taken(run: Run, room: Room | None) -> Iterator[bytes | None]:
+    if room is None:
+        yield from [None] * len(run)
+        return
+    for file, at, size in _placed(run):
+        data = room.take(at) if size else b""
+        yield data if size and len(data) == file.size else None
+    _SPARE[os.getpid()].append(room)
     # Asking brought a page of it in, which must not mislead the next build.
-    with suppress(OSError), _opened(largest.path) as descriptor:
+    with suppress(OSError), _opened(max(run, key=_room_for).path) as descriptor:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-    return places
-
-
-def _read_into(room: memoryview, path: str) -> int:
-    for flags in (os.O_DIRECT, 0):  # Not every file system reads directly.
-        with suppress(OSError), _opened(path, flags) as descriptor:
-            return os.preadv(descriptor, [room], 0)
-    return 0
 
 
 def _in_memory(file: FileEntry) -> bool:
@@ -98,10 +103,14 @@ def _in_memory(file: FileEntry) -> bool:
     return False
 
 
-@contextmanager
-def _opened(path: str, flags: int = 0) -> Iterator[int]:
+def _open(path: str, flags: int = 0) -> int:
     # A file may have become a pipe since it was listed, and opening that would wait for ever.
-    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK | flags)
+    return os.open(path, os.O_RDONLY | os.O_NONBLOCK | flags)
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[int]:
+    descriptor = _open(path)
     try:
         yield descriptor
     finally:

@@ -4,7 +4,6 @@ import numpy as np
 
 from husid.array_types import Floats
 from husid.compiled import Out, Series, kernel
-from husid.lanes import LANES, load, spread, sum_of
 from husid.measures.motion import CM_PER_G, UNROTATED, Method, Motion
 from husid.measures.passes import greatest_size
 from husid.measures.rotation import ANGLES, COS, SIN
@@ -23,7 +22,8 @@ _FIRST_DEGREE = np.searchsorted(-_DEGREE_ENDS, np.arange(2 * _CELLS + 1) / _CELL
 
 
 def _cav(motion: Motion, settings: MeasureSettings) -> Floats:
-    return np.array([_summed_sizes(motion.acceleration) * motion.dt])
+    size = abs(motion.acceleration)
+    return np.array([(size.sum() - (size[0] + size[-1]) / 2) * motion.dt])
 
 
 def _rotated_cav(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
@@ -34,18 +34,6 @@ def _rotated_cav(x: Motion, y: Motion, settings: MeasureSettings) -> Floats:
 
 def _strong_cav(motion: Motion, settings: MeasureSettings) -> Floats:
     return np.array(_strong_integrals(motion.acceleration, motion.dt))
-
-
-@kernel
-def _summed_sizes(samples: Series) -> float:
-    """The trapezoid sum of their sizes."""
-    whole, sums = len(samples) // LANES * LANES, spread(0.0)
-    for at in range(0, whole, LANES):
-        sums = sums + abs(load(samples, at))
-    total: float = sum_of(sums)
-    for at in range(whole, len(samples)):
-        total += abs(samples[at])
-    return float(total - (abs(samples[0]) + abs(samples[-1])) / 2)
 
 
 @kernel

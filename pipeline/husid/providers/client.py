@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import NamedTuple, TypeVar
 
-import httpx
-
 from husid import __version__
 from husid.errors import HusidError, OutageError, UsageError
 
@@ -46,6 +44,8 @@ class Client:
     def __init__(
         self, url: str, *, pause_s: float, retries: int, timeout_s: float, max_bytes: int
     ) -> None:
+        import httpx  # Every build imports this module, and few of them fetch.
+
         self.url, self.pause_s, self.retries, self.max_bytes = url, pause_s, retries, max_bytes
         self.requests = 0
         self._longest_s = _TIMEOUTS_A_REPLY * timeout_s
@@ -69,6 +69,8 @@ class Client:
         self, path: str, query: Mapping[str, str], read: Callable[[Reply], T], token: str = ""
     ) -> T:
         """What `read` makes of the reply. It is asked for again while that or the service fails."""
+        import httpx
+
         for attempt in range(self.retries + 1):
             time.sleep(self._wait_s)
             self._wait_s = self.pause_s

@@ -226,7 +226,8 @@ def inline_svg(figure: Figure, name: str) -> str:
     """A figure as an element for a page that holds others."""
     svg = _to_bytes(figure, "svg", name).decode()
     svg = svg[svg.index("<svg") :]
-    return re.sub(r'<metadata>.*?</metadata>|(?<=<g) id="[^"]*"', "", svg, flags=re.DOTALL)
+    svg = re.sub("<metadata>.*?</metadata>", "", svg, count=1, flags=re.DOTALL)
+    return re.sub('<g id="[^"]*"', "<g", svg)
 
 
 def shorten(text: str, most: int) -> str:

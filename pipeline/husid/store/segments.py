@@ -225,8 +225,9 @@ def read_moved_traces(
 ) -> dict[str, Samples]:
     """Samples by digest, from the given segment and first sample or wherever they are now."""
     present = set(list_segments(output))
-    moved = relocate(output, (trace.digest for trace, name, _ in wanted if name not in present))
-    found: dict[str, Samples] = {}
+    lost = [trace.digest for trace, name, _ in wanted if name not in present]
+    moved = relocate(output, lost) if lost else {}
+    by_segment: dict[str, list[tuple[Trace, int]]] = {}
     for trace, segment, first in wanted:
         place = moved.get(trace.digest, Place(segment, first))
         if place.segment not in present:
@@ -234,5 +235,8 @@ def read_moved_traces(
             raise DamagedSegmentError(
                 f"{url} is missing. A build restores it if its sources are still there."
             )
-        found |= read_traces(output, place.segment, [(trace, place.first)])
+        by_segment.setdefault(place.segment, []).append((trace, place.first))
+    found: dict[str, Samples] = {}
+    for segment, traces in by_segment.items():
+        found |= read_traces(output, segment, traces)
     return found
