@@ -188,10 +188,7 @@ def _serve() -> None:
         print("ended", flush=True)
 
     threading.Thread(target=listen_to_parent, daemon=True).start()
-    for feature in ("UI_ENABLED", "REGISTER_BLOCKS_ON_START", "MEMOIZE_BLOCK_AUTO_REGISTRATION"):
-        os.environ[f"PREFECT_SERVER_{feature}"] = "false"
-    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
-    os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
+    os.environ["PREFECT_SERVER_UI_ENABLED"] = os.environ["PREFECT_LOGGING_TO_API_ENABLED"] = "false"
     # Neither has anything to do here, and both slow the imports.
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = os.environ["PY_KEY_VALUE_DISABLE_BEARTYPE"] = "1"
 
@@ -206,9 +203,9 @@ def _serve() -> None:
     with suppress(AttributeError):
         routers = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _OF_A_FLOW)
         api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
-    # Its services run automations and file events away, which no one sees of this server.
     app = api.create_app(ephemeral=True, webserver_only=True)
-    server = uvicorn.Server(uvicorn.Config(app, log_level="error"))
+    # Its lifespan starts services that poll for work, none of which anyone sees of this server.
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off"))
     gc.freeze()
     gc.enable()
     threading.Thread(target=run_flow, daemon=True).start()

@@ -41,12 +41,14 @@ def _room_for(file: FileEntry) -> int:
 
 
 def _runs(files: Sequence[FileEntry]) -> Iterator[Run]:
+    """The first runs are short: nothing can be done until they come, in whatever order."""
     run: Run = []
-    filled = 0
+    filled, most = 0, _RUN_BYTES // 16
     for file in files:
-        if filled + (size := _room_for(file)) > _RUN_BYTES or len(run) == _RUN_FILES:
+        size = _room_for(file)
+        if run and (filled + size > most or len(run) == _RUN_FILES):
             yield run
-            run, filled = [], 0
+            run, filled, most = [], 0, min(2 * most, _RUN_BYTES)
         run.append(file)
         filled += size
     if run:

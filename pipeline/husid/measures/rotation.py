@@ -190,14 +190,15 @@ def _list_outside(points: Points, count: int, floor: float) -> int:
     for corner in range(LANES):
         area += polygon[_EDGE + corner]
         radius = max(radius, polygon[corner] ** 2 + polygon[_Y + corner] ** 2)
-    # The edges of a polygon that is all but a line do not close its ends.
-    unsure = 0 if area > _THIN * radius else -1
     for at in range(0, count, LANES):
-        x, y, outside = load(xs, at), load(ys, at), unsure
-        for sector in range(LANES):
-            outside |= _beyond(_edge(polygon, sector), x, y)
-        found = list_lanes(listed, found, at, outside & _beyond_floor(x, y, floor))
-    return found
+        found = list_lanes(listed, found, at, _beyond_floor(load(xs, at), load(ys, at), floor))
+    if not area > _THIN * radius:  # The edges of what is all but a line do not close its ends.
+        return found
+    edges, outside = (load(polygon, _NORMAL_X), load(polygon, _NORMAL_Y), load(polygon, _EDGE)), 0
+    for index in range(found):
+        listed[np.uint64(outside)] = point = listed[np.uint64(index)]
+        outside += _beyond(edges, spread_at(xs, point), spread_at(ys, point)) != 0
+    return outside
 
 
 @inline
