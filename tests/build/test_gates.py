@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from husid import open_release
-from husid.build import publish
+from husid.build import publish, study
 from husid.build.gates import LossError
 from husid.build.pipeline import build
 from husid.settings.load import load_settings
@@ -51,6 +51,13 @@ def test_pga_in_another_unit_is_refused_until_it_is_allowed(built, case):
         build_from(built, case["after"])
     assert open_release(built / "out").version == "v1"
     assert build_from(built, case["after"], run={"allow_loss": True}).published
+
+
+def test_a_build_is_refused_before_its_analysis_and_leaves_nothing_staged(built, case, monkeypatch):
+    monkeypatch.setattr(study, "analyse", None)
+    with pytest.raises(LossError, match="have shifted"):
+        build_from(built, case["after"])
+    assert not list((built / "out/.staging").glob("*"))
 
 
 @pytest.mark.parametrize(

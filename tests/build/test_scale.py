@@ -42,6 +42,12 @@ def test_records_are_measured_as_they_are_read_where_their_components_come_toget
     assert_same_numbers(together.release, apart.release)
 
 
+def test_a_batch_runs_on_to_the_end_of_a_record(db):
+    two_and_a_half_files = 2.5e-6 * db.path(1, "000").stat().st_size
+    build(db.settings(run={"batch_mb": 16 * two_and_a_half_files}), jobs := Counting())
+    assert jobs["Reading files"] > 1 and not jobs["Measuring records"]
+
+
 def test_nothing_is_measured_on_the_way_when_only_the_cache_was_lost(db):
     db.build()
     shutil.rmtree(db.out / "cache")

@@ -6,11 +6,14 @@ import pytest
 
 from husid.measures import rotation
 from husid.measures.passes import (
+    centre,
+    count_returns,
     count_shares,
     count_smaller_jumps,
     extremes,
     largest_jump,
     last_lull,
+    mean_of,
     peak_of,
     span_above,
     sum_reaches,
@@ -26,6 +29,11 @@ def test_passes_are_numpys(size, digits):
     samples = np.random.default_rng(size).normal(0.3, 2, size).round(digits)
     assert extremes(samples) == (samples.min(), samples.max())
     assert peak_of(samples) == np.abs(samples).max()
+    assert mean_of(samples) == pytest.approx(samples.mean(), abs=1e-14)
+    centre(samples, centred := np.empty(size))
+    np.testing.assert_allclose(centred, samples - samples.mean(), atol=1e-14)
+    threes = samples[: size // 3 * 3].reshape(-1, 3)
+    assert count_returns(samples, 3) == (threes[:, 0] == threes[:, -1]).sum()
     jumps = np.abs(np.diff(samples))
     assert count_smaller_jumps(samples, 4.0, 8.0) == (jumps < 2).sum()
     for first, stop in ((0, size - 1), (size // 3, 2 * size // 3)):
@@ -43,6 +51,9 @@ def test_passes_are_numpys(size, digits):
     envelope, blocks = envelope_of(samples, 0.125), samples[: size // 2 * 2].reshape(-1, 2)
     np.testing.assert_allclose(envelope.power, (blocks**2).mean(axis=1))
     np.testing.assert_allclose(envelope.fast, blocks.var(axis=1), atol=1e-12)
+    if size > 50:  # Blocks of whole vectors and a rest.
+        wide = samples[: size // 25 * 25].reshape(-1, 25)
+        np.testing.assert_allclose(envelope_of(samples, 0.01).fast, wide.var(axis=1))
     means = [envelope.power[max(0, last - 7) : last + 1].mean() for last in range(len(blocks))]
     np.testing.assert_allclose(envelope.level, means)
 

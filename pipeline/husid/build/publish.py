@@ -24,7 +24,7 @@ from husid.ingest.catalogue import Catalogue
 from husid.ingest.settled import stacked
 from husid.names import parse_measure, split_column
 from husid.parallel import Mapper, call, on_one_machine, serial
-from husid.publish.report import draw_figures, report_with
+from husid.publish.report import render_report
 from husid.selection.ledger import Selection
 from husid.settings.measures import MeasureSettings
 from husid.settings.root import Settings
@@ -91,13 +91,12 @@ def publish(
         next(written)
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
         compared = mapper(call, jobs, "Comparing releases")
-        # Another's workers may not see the file of a user's own form.
-        unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
-        figures = draw_figures(release, serial if unseen else mapper)
         list(chain(written, compared))
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
             known = aside.submit(checksums, staged, joined)
-            report = report_with(release, figures)
+            # Another's workers may not see the file of a user's own form.
+            unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
+            report = render_report(release, serial if unseen else mapper)
         (staged / "report.html").write_text(report, encoding="utf-8")
         commit(output, staged, manifest, check_lock, known.result())
     return load_release(output, version)

@@ -1,7 +1,6 @@
 """report.html: one file that works offline and says what a release holds."""
 
 import json
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -52,17 +51,9 @@ class Drawn(NamedTuple):
 
 def render_report(release: Release, mapper: Mapper = serial) -> str:
     """The report as HTML. The mapper draws the figures."""
-    return report_with(release, draw_figures(release, mapper))
-
-
-def draw_figures(release: Release, mapper: Mapper) -> Iterator[tuple[str, Drawn]]:
-    """Start on the report's figures, which need neither `measures.zarr` nor `diff.json`."""
-    names = list(dict.fromkeys([*_SLOWEST, *own_figures(release), *FIGURES]))
-    return zip(names, mapper(_draw, [(release, name) for name in names], "Drawing"), strict=True)
-
-
-def report_with(release: Release, figures: Iterator[tuple[str, Drawn]]) -> str:
-    """The report around the figures that `draw_figures` was asked for."""
+    paper_figures = own_figures(release)
+    names = list(dict.fromkeys([*_SLOWEST, *paper_figures, *FIGURES]))
+    drawn = mapper(_draw, [(release, name) for name in names], "Drawing")
     try:
         main = main_measures(release, extra=("PGA", "PGV", "SA(0.2)", "SA(1.0)"))
     except NoDataError:
@@ -105,11 +96,11 @@ def report_with(release: Release, figures: Iterator[tuple[str, Drawn]]) -> str:
         credits=credits_of(release),
         flags=flag_counts(release),
         **regional_sections(release, main),
-        paper_figures=own_figures(release),
+        paper_figures=paper_figures,
         label=style.measure_label,
         component=style.component_label,
         # Last, as the rest is gathered while they are drawn.
-        figures=dict(figures),
+        figures=dict(zip(names, drawn, strict=True)),
     )
 
 

@@ -1,11 +1,12 @@
 import random
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pytest
 
 from husid.errors import InputError
-from husid.formats.waveforms.decimals import RUN
+from husid.formats.waveforms.decimals import RUN, scan_peers
 from husid.formats.waveforms.numbers import parse_floats
 
 
@@ -121,6 +122,19 @@ def test_a_usual_number_with_any_one_byte_changed_is_read_as_at_the_end_of_a_fil
             with suppress(ValueError), np.errstate(over="ignore"):
                 plain = np.array([float(token) for token in (b" 1" + field).split()], np.float32)
                 assert b"_" in field or among == plain.tobytes(), bytes(field)
+
+
+@pytest.mark.parametrize("form", [b"  -.1234567E-02 ", b"   .7654321E+01\n"])
+def test_a_field_of_peers_with_any_one_byte_changed_is_its_value_or_is_left(form):
+    out, room, taken = np.empty(9, np.float32), np.empty(4 * RUN, np.uint32), 0
+    for at, byte in product(range(len(form)), range(256)):
+        field = bytearray(form)
+        field[at] = byte
+        text = np.frombuffer(bytes(field) + b"\n" * 8, np.uint8)
+        if scan_peers(text, 0, out, room)[1]:
+            assert [out[0]] == [np.float32(token) for token in bytes(field).split()], field
+            taken += 1
+    assert taken > 7 * 10
 
 
 @pytest.mark.parametrize("count", [1, 2, RUN, RUN + 1, RUN + 2, 3 * RUN])
