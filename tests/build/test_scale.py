@@ -43,8 +43,9 @@ def test_records_are_measured_as_they_are_read_where_their_components_come_toget
 
 
 def test_a_batch_runs_on_to_the_end_of_a_record(db):
-    two_and_a_half_files = 2.5e-6 * db.path(1, "000").stat().st_size
-    build(db.settings(run={"batch_mb": 16 * two_and_a_half_files}), jobs := Counting())
+    # Little work is cut into sixteenths of a batch: here, of three and a half files.
+    batch_mb = 16 * 3.5e-6 * db.path(1, "000").stat().st_size
+    build(db.settings(run={"batch_mb": batch_mb}), jobs := Counting())
     assert jobs["Reading files"] > 1 and not jobs["Measuring records"]
 
 

@@ -34,6 +34,7 @@ def test_passes_are_numpys(size, digits):
     np.testing.assert_allclose(centred, samples - samples.mean(), atol=1e-14)
     threes = samples[: size // 3 * 3].reshape(-1, 3)
     assert count_returns(samples, 3) == (threes[:, 0] == threes[:, -1]).sum()
+    assert count_returns(np.ones(size), 2) == size // 2
     jumps = np.abs(np.diff(samples))
     assert count_smaller_jumps(samples, 4.0, 8.0) == (jumps < 2).sum()
     for first, stop in ((0, size - 1), (size // 3, 2 * size // 3)):
