@@ -1,6 +1,7 @@
 """What a worker does to ingest: read a batch of files into one segment, and measure it."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from husid.ingest.catalogue import whole_records
 from husid.ingest.files import FileEntry, hash_of_file, load_bytes, stat_file
 from husid.ingest.read_ahead import read_ahead
 from husid.ingest.reader import METHOD_VERSION, read_bytes
+from husid.records import Layout
 from husid.settings.root import Settings
 from husid.store.cache import Cache
 from husid.store.keys import key_of, sha256
@@ -148,21 +150,27 @@ def store_batch(context: Context, outcomes: list[Outcome], sources: list[SourceF
     traces = [pair for each in readings for pair in zip(each.traces, each.samples, strict=True)]
     if not traces:
         return Batch(outcomes, {})
-    segment, firsts = write_segment(context.output, traces)
+    new, measured = _to_measure(context, sources), {}
+    with ThreadPoolExecutor(1) as aside:  # It waits for the disk while the records are measured.
+        writing = aside.submit(write_segment, context.output, traces, direct=bool(new))
+        if new:
+            settings, samples = context.settings.measures, {t.digest: each for t, each in traces}
+            key, layouts = key_of_settings(settings), list(new.values())
+            measured[measure_layouts(context.output, settings, key, layouts, samples)] = list(new)
+    segment, firsts = writing.result()
     for _, entry, _ in outcomes:
         if entry and entry.firsts:
             entry.segment = segment
             entry.firsts = {digest: firsts[digest] for digest in entry.firsts}
+    return Batch(outcomes, measured)
+
+
+def _to_measure(context: Context, sources: list[SourceFile]) -> dict[str, Layout]:
+    """The whole records among the sources that are not in stock, by their keys."""
     if context.in_stock is None:
-        return Batch(outcomes, {})
+        return {}
     # Only the whole catalogue settles what a record is. Where it groups these traces otherwise,
     # the record has another key, and is measured from the store.
     found = whole_records(list_inputs(sources), context.settings.read)
     known = context.in_stock.load() if found else set()
-    new = {key: layout for layout in found if (key := record_key(layout)) not in known}
-    if not new:
-        return Batch(outcomes, {})
-    settings, samples = context.settings.measures, {trace.digest: each for trace, each in traces}
-    key = key_of_settings(settings)
-    name = measure_layouts(context.output, settings, key, list(new.values()), samples)
-    return Batch(outcomes, {name: list(new)})
+    return {key: layout for layout in found if (key := record_key(layout)) not in known}

@@ -1,19 +1,39 @@
-"""A large file that is written once, past the system's cache, and hashed on the way."""
+"""Large files that are written once, past the system's cache, which costs more than the disk."""
 
 import errno
 import hashlib
 import io
 import mmap
 import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_ROOM_BYTES = 2**22
+_PAGE, _LEAST_BYTES, _ROOM_BYTES = 2**12, 2**16, 2**22
 """Direct writes must be of whole pages, from memory that begins at one."""
 
 
+def write_directly(files: Mapping[Path, bytes]) -> None:
+    """Write some new files. Small ones, and any that the system refuses, are written as usual."""
+    room = memoryview(mmap.mmap(-1, max(map(len, files.values()), default=0) + _PAGE))
+    for path, data in files.items():
+        if len(data) >= _LEAST_BYTES and hasattr(os, "O_DIRECT"):
+            room[: len(data)] = data
+            pages = room[: len(data) - len(data) % -_PAGE]
+            with suppress(OSError), open(path, "wb", 0, opener=_opener(os.O_DIRECT)) as stream:
+                if stream.write(pages) == len(pages):
+                    stream.truncate(len(data))
+                    continue
+        path.write_bytes(data)
+
+
+def _opener(more_flags: int) -> Callable[[str, int], int]:
+    return lambda path, flags: os.open(path, flags | more_flags, 0o666)
+
+
 class DirectFile:
-    """Where a file system has no direct writes, they are ordinary ones."""
+    """One that grows, and is hashed on the way. Without direct writes, it has ordinary ones."""
 
     def __init__(self, path: Path) -> None:
         path.write_bytes(b"")
@@ -58,10 +78,7 @@ class DirectFile:
     def _put(self, data: memoryview) -> None:
         """Write the last bytes so far."""
 
-        def opener(path: str, flags: int) -> int:
-            return os.open(path, flags | self._flags)
-
-        with open(self._path, "r+b", buffering=0, opener=opener) as stream:
+        with open(self._path, "r+b", buffering=0, opener=_opener(self._flags)) as stream:
             stream.seek(self.size - len(data))
             while data:
                 data = data[stream.write(data) :]

@@ -16,6 +16,7 @@ from fsspec.implementations.local import LocalFileSystem
 from husid.errors import writing
 from husid.ingest.files import OUTPUT_MARKER
 from husid.ingest.remote import open_url, reaching
+from husid.store.direct import write_directly
 from husid.store.keys import key_of
 from husid.store.retry import retrying
 
@@ -133,8 +134,13 @@ class Output:
             if self.read(name) != data:
                 raise FileExistsError(errno.EEXIST, "already exists", self.url(name)) from error
 
-    def write_folder(self, name: str, files: Mapping[str, bytes], last: str) -> None:
-        """Write a new folder. An object store cannot rename, so there `last` marks it whole."""
+    def write_folder(
+        self, name: str, files: Mapping[str, bytes], last: str, *, direct: bool = False
+    ) -> None:
+        """Write a new folder. An object store cannot rename, so there `last` marks it whole.
+
+        If `direct`, it waits for the disk, and spares the processor.
+        """
         with self.writing(name):
             if not self.is_local:
                 rest = {self._path(f"{name}/{key}"): files[key] for key in files if key != last}
@@ -142,9 +148,14 @@ class Output:
                 self.write(f"{name}/{last}", files[last])
                 return
             with self.scratch() as folder:
-                for key, data in files.items():
-                    (folder / "new" / key).parent.mkdir(parents=True, exist_ok=True)
-                    (folder / "new" / key).write_bytes(data)
+                by_path = {folder / "new" / key: data for key, data in files.items()}
+                for parent in {path.parent for path in by_path}:
+                    parent.mkdir(parents=True, exist_ok=True)
+                if direct:
+                    write_directly(by_path)
+                else:
+                    for path, data in by_path.items():
+                        path.write_bytes(data)
                 with suppress(FileExistsError):  # Another worker wrote the same content first.
                     self.adopt(folder / "new", name)
 

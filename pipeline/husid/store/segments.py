@@ -61,9 +61,12 @@ def list_segments(output: Output) -> list[str]:
 
 
 def write_segment(
-    output: Output, traces: Sequence[tuple[Trace, Samples]]
+    output: Output, traces: Sequence[tuple[Trace, Samples]], *, direct: bool = False
 ) -> tuple[str, dict[str, int]]:
-    """Store some traces, each once. Returns the segment and each digest's first sample in it."""
+    """Store some traces, each once. Returns the segment and each digest's first sample in it.
+
+    `direct` suits a caller that has other work meanwhile, and will not soon read them back.
+    """
     unique = list({trace.digest: (trace, samples) for trace, samples in traces}.values())
     digests = [trace.digest for trace, _ in unique]
     sizes = np.array([trace.npts for trace, _ in unique], dtype=np.int64)
@@ -101,7 +104,7 @@ def write_segment(
     contents = {key: buffer.to_bytes() for key, buffer in files.items()}
     for index, data in enumerate(_compressed([samples for _, samples in unique], chunk)):
         contents[f"acceleration/c/{index}"] = data
-    output.write_folder(segment_path(segment), contents, last="zarr.json")
+    output.write_folder(segment_path(segment), contents, last="zarr.json", direct=direct)
     return segment, firsts
 
 
