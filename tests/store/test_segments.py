@@ -4,6 +4,7 @@ import xarray as xr
 import zarr
 
 from husid.records import Trace, digest_of
+from husid.store import direct
 from husid.store.output import Output
 from husid.store.segments import CHUNK_SAMPLES, DamagedSegmentError, read_traces, write_segment
 
@@ -35,6 +36,18 @@ def test_the_chunks_are_those_that_zarr_writes(tmp_path, stored):
         path.unlink()
     array[:] = samples
     assert {path: path.read_bytes() for path in (folder / "c").iterdir()} == written
+
+
+@pytest.mark.parametrize("page", [4096, 1])
+def test_direct_writes_give_the_same_files(tmp_path, stored, monkeypatch, page):
+    # The system refuses direct writes of an odd size, as some file systems refuse all.
+    monkeypatch.setattr(direct, "_PAGE", page)
+    write_segment(Output(tmp_path / "direct"), stored[0], direct=True)
+    plain, found = (
+        {p.relative_to(f): (p.read_bytes(), p.stat().st_mode) for p in f.rglob("*") if p.is_file()}
+        for f in (tmp_path / "waveforms", tmp_path / "direct/waveforms")
+    )
+    assert found == plain and max(len(data) for data, _ in found.values()) > 2**19
 
 
 def test_a_lost_chunk_is_an_error_only_for_the_traces_in_it(tmp_path, stored):

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -90,10 +89,14 @@ def publish(
         joined = _join_parts((part for part, _ in zip(parts, analysis.parts, strict=True)), staged)
         next(written)
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
-        compared = mapper(call, jobs, "Comparing releases")
-        list(chain(written, compared))
+        list(mapper(call, jobs, "Comparing releases"))
+
+        def hashed() -> Checksums:
+            list(written)  # The measures, which the report does not read.
+            return checksums(staged, joined)
+
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
-            known = aside.submit(checksums, staged, joined)
+            known = aside.submit(hashed)
             # Another's workers may not see the file of a user's own form.
             unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
             report = render_report(release, serial if unseen else mapper)
