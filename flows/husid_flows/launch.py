@@ -44,6 +44,8 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
 
     With nothing to fetch, an output that is plainly up to date needs no server or cluster.
     """
+    if not os.environ.get("HUSID_DEBUG"):
+        logging.disable(logging.CRITICAL)
     if sys.platform == "linux":
         # Arrow's own allocator would ask the system for memory that malloc already has.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
@@ -90,8 +92,6 @@ def _run_flow(
     start_server: Callable[[], Callable[[], None]],
 ) -> Result:
     signal.signal(signal.SIGTERM, _interrupt)
-    if not os.environ.get("HUSID_DEBUG"):
-        logging.disable(logging.CRITICAL)
     server = start_server()
     with (
         Bars() as bars,

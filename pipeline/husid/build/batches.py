@@ -23,8 +23,8 @@ def batches(
 
     >>> batches("abcde", [60, 60, 200, 400, 100], most=100)
     [['a', 'b'], ['c'], ['d'], ['e']]
-    >>> batches("abbbbc", [60, 60, 10, 30, 10, 10], most=100, together=str.__eq__)[1:]
-    [['b', 'c']]
+    >>> batches("abbbbc", [60, 60, 10, 30, 10, 800], most=100, together=str.__eq__)
+    [['a', 'b', 'b', 'b'], ['b', 'c']]
     """
     target = min(most, max(sum(sizes) / _FEWEST, most * _SMALLEST))
     cut: list[list[T]] = []

@@ -1,6 +1,7 @@
 """The publish stage: write a release aside, validate it, and commit it."""
 
 import json
+import shutil
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
@@ -42,6 +43,7 @@ from husid.store.workspace import Stored, Workspace
 
 # The one component of each spectrum that the flatfile holds; measures.zarr has them all.
 _OF_A_SPECTRUM = {"SA": "rotd50", "FAS": "geomean"}
+_ARRAYS, _APART = "measures.zarr", "apart"
 
 
 @dataclass
@@ -90,22 +92,20 @@ def publish(
         next(written)
         jobs = [partial(_write_diff, parent, release, staged)] if parent else []
         list(mapper(call, jobs, "Comparing releases"))
-
-        def hashed() -> Checksums:
-            list(written)  # The measures, which the report does not read.
-            return checksums(staged, joined)
-
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
-            known = aside.submit(hashed)
+            known = aside.submit(checksums, staged, joined)
             # Another's workers may not see the file of a user's own form.
             unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
             report = render_report(release, serial if unseen else mapper)
         (staged / "report.html").write_text(report, encoding="utf-8")
-        commit(output, staged, manifest, check_lock, known.result())
+        # The report does not read the measures, so they are written beside it and come in last.
+        (of_arrays,) = written
+        (scratch / _APART / _ARRAYS).rename(staged / _ARRAYS)
+        commit(output, staged, manifest, check_lock, known.result() | of_arrays)
     return load_release(output, version)
 
 
-def _large_files(staged: Path, contents: Contents) -> list[Callable[[], None]]:
+def _large_files(staged: Path, contents: Contents) -> list[Callable[[], Any]]:
     """The jobs that write the flatfile and the measures."""
     table, workspace = contents.table, contents.workspace
     measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
@@ -113,14 +113,18 @@ def _large_files(staged: Path, contents: Contents) -> list[Callable[[], None]]:
     stored = workspace.put(described.assign(selected=contents.selection.selected))
     return [
         partial(_write_flatfile, staged, stored, measures),
-        partial(_write_arrays, staged, stored, measures, contents.settings.measures),
+        partial(
+            _write_arrays, staged.parent / _APART, stored, measures, contents.settings.measures
+        ),
     ]
 
 
 def _write_arrays(
-    staged: Path, table: Stored[pd.DataFrame], measures: MeasureColumns, settings: MeasureSettings
-) -> None:
-    write_measures(staged / "measures.zarr", table.load()[["record_id"]], settings, measures)
+    folder: Path, table: Stored[pd.DataFrame], measures: MeasureColumns, settings: MeasureSettings
+) -> Checksums:
+    shutil.rmtree(folder, ignore_errors=True)  # Of a worker that died at this job.
+    write_measures(folder / _ARRAYS, table.load()[["record_id"]], settings, measures)
+    return checksums(folder)
 
 
 def _write_flatfile(staged: Path, stored: Stored[pd.DataFrame], measures: MeasureColumns) -> None:

@@ -1,7 +1,6 @@
 """What a worker does to ingest: read a batch of files into one segment, and measure it."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -151,13 +150,13 @@ def store_batch(context: Context, outcomes: list[Outcome], sources: list[SourceF
     if not traces:
         return Batch(outcomes, {})
     new, measured = _to_measure(context, sources), {}
-    with ThreadPoolExecutor(1) as aside:  # It waits for the disk while the records are measured.
-        writing = aside.submit(write_segment, context.output, traces, direct=bool(new))
-        if new:
-            settings, samples = context.settings.measures, {t.digest: each for t, each in traces}
-            key, layouts = key_of_settings(settings), list(new.values())
-            measured[measure_layouts(context.output, settings, key, layouts, samples)] = list(new)
-    segment, firsts = writing.result()
+
+    def measure() -> None:
+        settings, samples = context.settings.measures, {t.digest: each for t, each in traces}
+        key, layouts = key_of_settings(settings), list(new.values())
+        measured[measure_layouts(context.output, settings, key, layouts, samples)] = list(new)
+
+    segment, firsts = write_segment(context.output, traces, measure if new else None)
     for _, entry, _ in outcomes:
         if entry and entry.firsts:
             entry.segment = segment

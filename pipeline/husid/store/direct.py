@@ -77,7 +77,6 @@ class DirectFile:
 
     def _put(self, data: memoryview) -> None:
         """Write the last bytes so far."""
-
         with open(self._path, "r+b", buffering=0, opener=_opener(self._flags)) as stream:
             stream.seek(self.size - len(data))
             while data:

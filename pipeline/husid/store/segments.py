@@ -2,9 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from itertools import accumulate
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -61,23 +63,36 @@ def list_segments(output: Output) -> list[str]:
 
 
 def write_segment(
-    output: Output, traces: Sequence[tuple[Trace, Samples]], *, direct: bool = False
+    output: Output,
+    traces: Sequence[tuple[Trace, Samples]],
+    meanwhile: Callable[[], object] | None = None,
 ) -> tuple[str, dict[str, int]]:
     """Store some traces, each once. Returns the segment and each digest's first sample in it.
 
-    `direct` suits a caller that has other work meanwhile, and will not soon read them back.
+    Given work to do `meanwhile`, it writes past the system's cache, which waits for the disk.
     """
     unique = list({trace.digest: (trace, samples) for trace, samples in traces}.values())
     digests = [trace.digest for trace, _ in unique]
-    sizes = np.array([trace.npts for trace, _ in unique], dtype=np.int64)
-    firsts = dict(zip(digests, (np.cumsum(sizes) - sizes).tolist(), strict=True))
-    segment = key_of(digests)
-    if output.exists(segment_path(segment)):
-        if not find_damage(output, segment):
-            return segment, firsts
-        if output.is_local:  # An object store is overwritten in place, with the same content.
-            _move_aside(output, segment)
+    starts = accumulate((trace.npts for trace, _ in unique), initial=0)
+    segment, firsts = key_of(digests), dict(zip(digests, starts, strict=False))
+    path, writing = segment_path(segment), None
+    with ThreadPoolExecutor(1) as aside:
+        if not (exists := output.exists(path)) or find_damage(output, segment):
+            if exists and output.is_local:  # An object store is overwritten in place.
+                _move_aside(output, segment)
+            contents, direct = _contents(unique), bool(meanwhile)
+            writing = aside.submit(output.write_folder, path, contents, "zarr.json", direct=direct)
+        if meanwhile:
+            meanwhile()
+    if writing:
+        writing.result()
+    return segment, firsts
 
+
+def _contents(unique: list[tuple[Trace, Samples]]) -> dict[str, bytes]:
+    """The files of a segment."""
+    digests = [trace.digest for trace, _ in unique]
+    sizes = np.array([trace.npts for trace, _ in unique], dtype=np.int64)
     total = int(sizes.sum())
     chunk = min(CHUNK_SAMPLES, total)
     files: dict[str, Any] = {}
@@ -104,8 +119,7 @@ def write_segment(
     contents = {key: buffer.to_bytes() for key, buffer in files.items()}
     for index, data in enumerate(_compressed([samples for _, samples in unique], chunk)):
         contents[f"acceleration/c/{index}"] = data
-    output.write_folder(segment_path(segment), contents, last="zarr.json", direct=direct)
-    return segment, firsts
+    return contents
 
 
 def _compressed(traces: list[Samples], chunk: int) -> list[bytes]:
