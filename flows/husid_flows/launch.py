@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import signal
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -37,6 +36,7 @@ _IMPORTS = (
     "matplotlib.backends.backend_svg",
     "pyarrow.dataset",
 )
+_MANY_FILES, _LARGE_BYTES = 2**18, 2**25
 
 
 def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = None) -> None:
@@ -46,9 +46,6 @@ def launch(settings: Settings, simulate: Callable[[Mapper], object] | None = Non
     """
     if not os.environ.get("HUSID_DEBUG"):
         logging.disable(logging.CRITICAL)
-    if sys.platform == "linux":
-        # Arrow's own allocator would ask the system for memory that malloc already has.
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     result = listed = None
     with ExitStack() as stack:
         server = cache(lambda: stack.enter_context(prefect_server()))
@@ -104,6 +101,8 @@ def _run_flow(
             from husid.build.pipeline import check
 
             check(settings)
+            if listed and len(listed) < _MANY_FILES and max(f.size for f in listed) < _LARGE_BYTES:
+                _share_memory_with_arrow()
             cluster.start()
         # A catalogue is millions of objects that last. Workers keep the lower threshold.
         gc.set_threshold(5_000_000)
@@ -141,6 +140,16 @@ def _importing() -> Iterator[None]:
             del numpy.f2py
         gc.freeze()
         gc.enable()
+
+
+def _share_memory_with_arrow() -> None:
+    """Arrow's own allocator asks the system for memory that malloc has, which is slow.
+
+    But malloc does not give back what a large table leaves, so this is not for large sources.
+    """
+    import pyarrow as pa
+
+    pa.set_memory_pool(pa.system_memory_pool())
 
 
 def check_server() -> None:

@@ -23,6 +23,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
 from typing import TypeVar
@@ -193,8 +194,11 @@ def _serve() -> None:
     os.environ["PYDANTIC_DISABLE_PLUGINS"] = os.environ["PY_KEY_VALUE_DISABLE_BEARTYPE"] = "1"
 
     gc.disable()  # Imports make no garbage, and searching for it takes a fifth of their time.
+    import ssl
+
     import uvicorn
     from prefect.server.api import server as api
+    from prefect.settings import Settings
 
     from husid_flows.runs import follow
 
@@ -203,6 +207,9 @@ def _serve() -> None:
     with suppress(AttributeError):
         routers = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _OF_A_FLOW)
         api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
+    # Each of these takes a twentieth of a second, and Prefect asks several times for the same.
+    ssl.create_default_context = cache(ssl.create_default_context)  # type: ignore[assignment]
+    Settings.hash_key = lambda self: "the only one"  # type: ignore[method-assign]
     app = api.create_app(ephemeral=True, webserver_only=True)
     # Its lifespan starts services that poll for work, none of which anyone sees of this server.
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off"))
@@ -219,8 +226,8 @@ def _create_database(path: Path) -> None:
     from prefect import __version__
     from prefect.server.database import provide_database_interface
 
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "husid"
-    template = cache / f"prefect-{__version__}-empty.db.gz"
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "husid"
+    template = folder / f"prefect-{__version__}-empty.db.gz"
     # The checksum of gzip keeps a damaged copy from being used.
     with suppress(OSError, EOFError, zlib.error):
         if content := gzip.decompress(template.read_bytes()):
@@ -228,7 +235,7 @@ def _create_database(path: Path) -> None:
             return
     asyncio.run(provide_database_interface().create_db())
     with suppress(OSError), closing(sqlite3.connect(path)) as database:
-        cache.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         template.write_bytes(gzip.compress(database.serialize()))
 
 

@@ -18,6 +18,7 @@ GROUP_CELLS = 2**23
 """What bounds a row group of a wide table."""
 _LARGEST_DICTIONARY = 2**15
 """With more entries, a dictionary is far slower to write than the plain values."""
+_UNIQUE = ("path", "sha256", "digest")
 _IN_RUNS = ("mag", "ztor", "bias", "dB_e")
 """An event's records are mostly neighbours, and Snappy packs such runs faster than a dictionary."""
 
@@ -63,6 +64,7 @@ def _to_arrow(frame: pd.DataFrame) -> pa.Table:
 def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWriter:
     # Measured values seldom repeat: trying a dictionary on them only costs time.
     repeating = [f.name for f in schema if not pa.types.is_floating(f.type)]
+    repeating = [name for name in repeating if name not in _UNIQUE]
     repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
     if not any(pa.types.is_dictionary(field.type) for field in schema):
         return pq.ParquetWriter(path, schema, use_dictionary=repeating)
