@@ -43,7 +43,7 @@ from husid.store.workspace import Stored, Workspace
 
 # The one component of each spectrum that the flatfile holds; measures.zarr has them all.
 _OF_A_SPECTRUM = {"SA": "rotd50", "FAS": "geomean"}
-_ARRAYS, _APART = "measures.zarr", "apart"
+_ARRAYS = "measures.zarr"
 
 
 @dataclass
@@ -81,12 +81,12 @@ def publish(
     if not (output.is_local or on_one_machine(mapper)):
         mapper = serial
     with output.writing(f"releases/{version}"), output.scratch() as scratch:
-        staged = scratch / version
+        staged, apart = scratch / version, scratch / "apart"
         (staged / "models").mkdir(parents=True)
         release = Release(output, Output(staged), manifest)
         analysis = contents.analysis
         parts = analysis.written or write_parts(analysis.parts, scratch, mapper)
-        written = iter(mapper(call, _large_files(staged, contents), "Writing"))
+        written = iter(mapper(call, _large_files(staged, apart, contents), "Writing"))
         _write_small_files(staged, contents)
         joined = _join_parts((part for part, _ in zip(parts, analysis.parts, strict=True)), staged)
         next(written)
@@ -100,22 +100,20 @@ def publish(
         (staged / "report.html").write_text(report, encoding="utf-8")
         # The report does not read the measures, so they are written beside it and come in last.
         (of_arrays,) = written
-        (scratch / _APART / _ARRAYS).rename(staged / _ARRAYS)
+        (apart / _ARRAYS).rename(staged / _ARRAYS)
         commit(output, staged, manifest, check_lock, known.result() | of_arrays)
     return load_release(output, version)
 
 
-def _large_files(staged: Path, contents: Contents) -> list[Callable[[], Any]]:
-    """The jobs that write the flatfile and the measures."""
+def _large_files(staged: Path, apart: Path, contents: Contents) -> list[Callable[[], Any]]:
+    """The jobs that write the flatfile, and the measures `apart` from the staged release."""
     table, workspace = contents.table, contents.workspace
     measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
     described = table.drop(columns=table.columns.intersection(measures.names))
     stored = workspace.put(described.assign(selected=contents.selection.selected))
     return [
         partial(_write_flatfile, staged, stored, measures),
-        partial(
-            _write_arrays, staged.parent / _APART, stored, measures, contents.settings.measures
-        ),
+        partial(_write_arrays, apart, stored, measures, contents.settings.measures),
     ]
 
 

@@ -177,7 +177,7 @@ def _edge(polygon: Out, sector: int) -> _Three:
 
 @inline
 def _beyond(edge: _Three, x: Lanes, y: Lanes) -> int:
-    """A bit for each point that is beyond an edge, or beyond its mirror image."""
+    """A bit for each lane whose point is beyond that lane's edge, or beyond its mirror image."""
     bits: int = bits_above(abs(edge[0] * x + edge[1] * y), edge[2])
     return bits
 

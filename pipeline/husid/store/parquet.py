@@ -63,8 +63,7 @@ def _to_arrow(frame: pd.DataFrame) -> pa.Table:
 
 def _open(path: Path, frame: pd.DataFrame, schema: pa.Schema) -> pq.ParquetWriter:
     # Measured values seldom repeat: trying a dictionary on them only costs time.
-    repeating = [f.name for f in schema if not pa.types.is_floating(f.type)]
-    repeating = [name for name in repeating if name not in _UNIQUE]
+    repeating = [f.name for f in schema if not (pa.types.is_floating(f.type) or f.name in _UNIQUE)]
     repeating += [c for c in frame if c in METADATA or c in ("bias", "dB_e", "dS2S_s")]
     if not any(pa.types.is_dictionary(field.type) for field in schema):
         return pq.ParquetWriter(path, schema, use_dictionary=repeating)

@@ -223,7 +223,7 @@ def _move_aside(output: Output, segment: str) -> None:
 def relocate(output: Output, digests: Iterable[str]) -> dict[str, Place]:
     """Search all segments for traces whose own segment was lost and stored again differently."""
     missing, places = set(digests), {}
-    for segment in list_segments(output):
+    for segment in list_segments(output) if missing else ():
         if not missing:
             break
         try:
@@ -242,8 +242,7 @@ def read_moved_traces(
 ) -> dict[str, Samples]:
     """Samples by digest, from the given segment and first sample or wherever they are now."""
     present = set(list_segments(output))
-    lost = [trace.digest for trace, name, _ in wanted if name not in present]
-    moved = relocate(output, lost) if lost else {}
+    moved = relocate(output, (trace.digest for trace, name, _ in wanted if name not in present))
     by_segment: dict[str, list[tuple[Trace, int]]] = {}
     for trace, segment, first in wanted:
         place = moved.get(trace.digest, Place(segment, first))
