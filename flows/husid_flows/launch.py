@@ -33,7 +33,6 @@ _IMPORTS = (
     "husid.build.pipeline",
     "husid.formats.events",
     "husid.formats.tables.flatfile",
-    "matplotlib.backends.backend_svg",
     "pyarrow.dataset",
 )
 _MANY_FILES, _LARGE_BYTES = 2**18, 2**25

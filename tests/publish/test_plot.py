@@ -6,10 +6,12 @@ import pytest
 
 from husid.errors import UsageError
 from husid.publish import style
+from husid.publish.figures.outliers import outlier_traces
 from husid.publish.record_plot import record_figure
 from husid.records import Record, Trace
 from husid.settings.measures import MeasureSettings
 from husid_flows.commands.plot import plot
+from tests.build import database
 
 
 def texts(path):
@@ -52,3 +54,15 @@ def test_a_still_vertical_with_an_odd_name_is_drawn(tmp_path, periods):
     with style.house_style():
         style.save(record_figure(record, MeasureSettings(periods=periods)), tmp_path / "v.svg")
     assert "$a_{$ <b>" in [text.strip() for text in texts(tmp_path / "v.svg")]
+
+
+def test_the_trace_of_an_outlying_record_is_drawn(tmp_path, monkeypatch):
+    usual = database.samples_of
+    monkeypatch.setattr(
+        database, "samples_of", lambda n, *rest: usual(n, *rest) * (1e-3 if n == 7 else 1)
+    )
+    release = database.Database(tmp_path, range(1, 31)).build().release
+    (outlier,) = release.table("outliers").itertuples()
+    with style.house_style():
+        (axes,) = outlier_traces(release).figure.axes
+    assert axes.get_title("left") == f"RSN7: z {outlier.z:+.1f} in PGA"

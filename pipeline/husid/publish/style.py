@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 from husid.errors import UsageError
 from husid.names import interval_of, unit_of
 from husid.publish.panel import Panel
+from husid.publish.svg import svg_of
 
 # Okabe & Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -193,15 +194,6 @@ def measure_axis(im: str) -> str:
     return f"{measure_label(im)} ({unit_of(im).replace('*', '·')})"
 
 
-def _to_bytes(figure: Figure, suffix: str, name: str) -> bytes:
-    """A figure as a PNG, SVG or PDF file: undated, and with SVG ids that are unique to `name`."""
-    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": name}):
-        figure.savefig(buffer, format=suffix, metadata=undated.get(suffix))
-    return buffer.getvalue()
-
-
 def mark_simulated(figure: Figure) -> None:
     """Say so in a corner, as a figure may be saved without its caption."""
     figure.text(0.005, 0.04 / figure.get_figheight(), "Simulated data", color=GREY, va="bottom")
@@ -216,18 +208,20 @@ def format_of(path: Path) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Write a figure in the format that the file's suffix names."""
-    suffix = format_of(path)
+    """Write a figure, undated, in the format that the file's suffix names."""
+    suffix, buffer = format_of(path), io.BytesIO()
+    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(_to_bytes(figure, suffix, path.stem))
+    with matplotlib.rc_context({"svg.hashsalt": path.stem}):
+        figure.savefig(buffer, format=suffix, metadata=undated.get(suffix))
+    path.write_bytes(buffer.getvalue())
 
 
 def inline_svg(figure: Figure, name: str) -> str:
-    """A figure as an element for a page that holds others."""
-    svg = _to_bytes(figure, "svg", name).decode()
-    svg = svg[svg.index("<svg") :]
-    svg = re.sub("<metadata>.*?</metadata>", "", svg, count=1, flags=re.DOTALL)
-    return re.sub('<g id="[^"]*"', "<g", svg)
+    """A figure as an element for a page that holds others. Its ids are unique to `name`."""
+    with matplotlib.rc_context({"svg.hashsalt": name}):
+        svg = svg_of(figure)
+    return re.sub('<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
 
 
 def shorten(text: str, most: int) -> str:

@@ -22,10 +22,8 @@ def outlier_traces(release: Release) -> Chart:
     stored = pd.Index(release.table("waveforms", ["record_id"])["record_id"].unique())
     shown: dict[str, Any] = {}
     for outlier in worst(table).head(4 * _MOST_TRACES).itertuples() if len(stored) else ():
-        of_it = {"model": outlier.model, "im": outlier.im, f"{outlier.level}_id": outlier.id}
-        rows = release.rows("residuals", ["record_id", "total"], of_it)
-        if len(rows := rows[stored.get_indexer(rows.record_id) >= 0]):
-            shown.setdefault(rows.record_id[(rows.total * outlier.z).idxmax()], outlier)
+        if (record_id := _farthest(release, outlier, stored)) is not None:
+            shown.setdefault(record_id, outlier)
         if len(shown) == _MOST_TRACES:
             break
     if not shown:
@@ -53,3 +51,13 @@ def outlier_traces(release: Release) -> Chart:
     return Chart(
         figure, "Traces of the worst outliers. The command husid plot draws a record in full."
     )
+
+
+def _farthest(release: Release, outlier: Any, stored: pd.Index) -> str | None:
+    """Of an outlier's records that are `stored`, the one that lies farthest out."""
+    if outlier.level == "record":
+        return outlier.id if outlier.id in stored else None
+    of_it = {"model": outlier.model, "im": outlier.im, f"{outlier.level}_id": outlier.id}
+    rows = release.rows("residuals", ["record_id", "total"], of_it)
+    rows = rows[stored.get_indexer(rows.record_id) >= 0]
+    return rows.record_id[(rows.total * outlier.z).idxmax()] if len(rows) else None

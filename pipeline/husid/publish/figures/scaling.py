@@ -84,7 +84,7 @@ def _label(name: str, im: str) -> str:
 
 def _complete(scenarios: pd.DataFrame) -> pd.DataFrame:
     scenarios = scenarios.assign(mechanism="SS", rake=0.0)
-    return scenarios.assign(**fill_missing(scenarios))
+    return pd.DataFrame({**scenarios, **fill_missing(scenarios)})
 
 
 def _draw_models(
