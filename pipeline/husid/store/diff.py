@@ -1,12 +1,13 @@
 """What changed between two releases."""
 
 from collections import Counter
-from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from husid.array_types import Mask
 from husid.store.release import Release
@@ -43,24 +44,21 @@ def _settings(old: Any, new: Any, name: str = "") -> list[dict[str, Any]]:
 
 def _records(old: Release, new: Release) -> dict[str, Any]:
     """A record has changed if its waveforms have, or a value in a column of both flatfiles."""
-    ids_before, ids_after = (pd.Index(_read(r, ["record_id"])["record_id"]) for r in (old, new))
-    names_before, names_after = (
-        pd.Index(r.parquet("flatfile").schema_arrow.names) for r in (old, new)
-    )
+    files = old.parquet("flatfile"), new.parquet("flatfile")
+    ids_before, ids_after = (pd.Index(_read(f, "record_id")[0].to_pandas()) for f in files)
+    names_before, names_after = (pd.Index(file.schema_arrow.names) for file in files)
     common = ids_before.intersection(ids_after)
-    rows_before, rows_after = ids_before.get_indexer(common), ids_after.get_indexer(common)
+    rows = [pa.array(ids.get_indexer(common)) for ids in (ids_before, ids_after)]
     changed = np.zeros(len(common), dtype=bool)
     by_column: Counter[str] = Counter()
     shared = names_before.intersection(names_after).drop("record_id").tolist()
-    pairs = (
-        (_read(old, names), _read(new, names)) for names in new.column_groups("flatfile", shared)
-    )
-    for before, after in chain(pairs, [(_digests(old, ids_before), _digests(new, ids_after))]):
-        for column in before:
-            differs = _differing(before[column].array[rows_before], after[column].array[rows_after])
-            if differs.any():
-                by_column[column] = int(differs.sum())
-                changed |= differs
+    pairs = ((name, [_read(file, name) for file in files]) for name in shared)
+    digests = "(waveforms)", [_digests(old, ids_before), _digests(new, ids_after)]
+    for column, both in chain(pairs, [digests]):
+        before, after = (values.take(at) for values, at in zip(both, rows, strict=True))
+        if not before.equals(after) and (differs := _differing(before, after)).any():
+            by_column[column] = int(differs.sum())
+            changed |= differs
     return {
         "added": sorted(ids_after.difference(common)),
         "removed": sorted(ids_before.difference(common)),
@@ -71,11 +69,12 @@ def _records(old: Release, new: Release) -> dict[str, Any]:
     }
 
 
-def _read(release: Release, names: Sequence[str]) -> pd.DataFrame:
-    return release.table("flatfile", names)
+def _read(file: pq.ParquetFile, name: str) -> pa.Table:
+    return file.read([name], use_threads=False)
 
 
-def _differing(a: Any, b: Any) -> Mask:
+def _differing(*columns: pa.Table) -> Mask:
+    a, b = (column.to_pandas(use_threads=False).iloc[:, 0].array for column in columns)
     if a.dtype != b.dtype:
         a, b = a.astype("str"), b.astype("str")
     equal = a == b
@@ -84,12 +83,12 @@ def _differing(a: Any, b: Any) -> Mask:
     return np.asarray(~(equal | (a.isna() & b.isna())))
 
 
-def _digests(release: Release, ids: pd.Index) -> pd.DataFrame:
+def _digests(release: Release, ids: pd.Index) -> pa.Table:
     traces = release.table("waveforms", ["record_id", "component", "digest"])
-    digests = pd.Series("", ids, dtype="str", name="(waveforms)")
+    digests = pd.Series("", ids, dtype="str")
     for component, rows in traces.set_index("record_id").groupby("component"):
         digests += (component + rows["digest"]).reindex(ids, fill_value="")
-    return digests.to_frame()
+    return pa.table({"digests": digests.array})
 
 
 def _coefficients(old: Release, new: Release) -> list[dict[str, Any]]:
