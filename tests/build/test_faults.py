@@ -74,6 +74,21 @@ def test_a_full_disk_is_named_and_costs_nothing(db, monkeypatch, where):
     assert db.build().release.version == "v2"
 
 
+def test_every_file_is_on_the_disk_before_its_release_appears(db, monkeypatch):
+    flushed, fsync = set(), os.fsync
+
+    def noting(descriptor):
+        if not (db.out / "releases/v1").exists():
+            flushed.add((os.fstat(descriptor).st_ino, os.fstat(descriptor).st_size))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", noting)
+    db.build()
+    files = [path.stat() for path in (db.out / "releases/v1").rglob("*") if path.is_file()]
+    assert len(files) > 20
+    assert {(file.st_ino, file.st_size) for file in files} <= flushed
+
+
 def test_a_corrupt_cache_is_named_and_redone(db):
     db.build()
     for path in db.out.glob("cache/*/*"):

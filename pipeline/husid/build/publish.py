@@ -37,7 +37,7 @@ from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
 from husid.store.splice import Splice
 from husid.store.tables import check_accounts, typed, validate
-from husid.store.versions import Checksums, checksums, commit, next_version
+from husid.store.versions import Checksums, checksums, commit, flush, next_version
 from husid.store.waveform_table import waveform_rows
 from husid.store.workspace import Stored, Workspace
 
@@ -86,43 +86,57 @@ def publish(
         release = Release(output, Output(staged), manifest)
         analysis = contents.analysis
         parts = analysis.written or write_parts(analysis.parts, scratch, mapper)
-        written = iter(mapper(call, _large_files(staged, apart, contents), "Writing"))
+        table, measures = _described(contents)
+        job = partial(_write_arrays, apart, table, measures, contents.settings.measures)
+        arrays = mapper(call, [job], "Writing measures")
         _write_small_files(staged, contents)
+        # The comparison reads those and the flatfile, and need not wait for the residuals.
+        last = partial(_write_flatfile_and_diff, staged, table, measures, parent, release)
+        compared = mapper(call, [last], "Writing the flatfile")
         joined = _join_parts((part for part, _ in zip(parts, analysis.parts, strict=True)), staged)
-        next(written)
-        jobs = [partial(_write_diff, parent, release, staged)] if parent else []
-        list(mapper(call, jobs, "Comparing releases"))
+        list(compared)
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
             known = aside.submit(checksums, staged, joined)
+            flushed = aside.submit(flush, staged)
             # Another's workers may not see the file of a user's own form.
             unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
             report = render_report(release, serial if unseen else mapper)
+        flushed.result()  # The system tells of a failed write only once.
         (staged / "report.html").write_text(report, encoding="utf-8")
         # The report does not read the measures, so they are written beside it and come in last.
-        (of_arrays,) = written
+        (of_arrays,) = arrays
         (apart / _ARRAYS).rename(staged / _ARRAYS)
         commit(output, staged, manifest, check_lock, known.result() | of_arrays)
     return load_release(output, version)
 
 
-def _large_files(staged: Path, apart: Path, contents: Contents) -> list[Callable[[], Any]]:
-    """The jobs that write the flatfile, and the measures `apart` from the staged release."""
-    table, workspace = contents.table, contents.workspace
+def _described(contents: Contents) -> tuple[Stored[pd.DataFrame], MeasureColumns]:
+    """The records' table and their measures, as workers are given them."""
+    table = contents.table
     measures = MeasureColumns.of(table) if contents.measures is None else contents.measures
     described = table.drop(columns=table.columns.intersection(measures.names))
-    stored = workspace.put(described.assign(selected=contents.selection.selected))
-    return [
-        partial(_write_flatfile, staged, stored, measures),
-        partial(_write_arrays, apart, stored, measures, contents.settings.measures),
-    ]
+    return contents.workspace.put(described.assign(selected=contents.selection.selected)), measures
 
 
 def _write_arrays(
     folder: Path, table: Stored[pd.DataFrame], measures: MeasureColumns, settings: MeasureSettings
 ) -> Checksums:
     shutil.rmtree(folder, ignore_errors=True)  # Of a worker that died at this job.
-    write_measures(folder / _ARRAYS, table.load()[["record_id"]], settings, measures)
-    return checksums(folder)
+    records = table.load()[["record_id"]]
+    return checksums(folder, write_measures(folder / _ARRAYS, records, settings, measures))
+
+
+def _write_flatfile_and_diff(
+    staged: Path,
+    table: Stored[pd.DataFrame],
+    measures: MeasureColumns,
+    parent: Release | None,
+    release: Release,
+) -> None:
+    _write_flatfile(staged, table, measures)
+    if parent:
+        changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
+        (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
 
 
 def _write_flatfile(staged: Path, stored: Stored[pd.DataFrame], measures: MeasureColumns) -> None:
@@ -158,11 +172,6 @@ def _join_parts(folders: Iterable[Path], staged: Path) -> Checksums:
         if f"{name}.parquet" not in tables:
             write_table(staged, name, [])
     return {name: table.finish() for name, table in tables.items()}
-
-
-def _write_diff(parent: Release, release: Release, staged: Path) -> None:
-    changes = json.dumps(compare(parent, release), indent=1, allow_nan=False)
-    (staged / "diff.json").write_text(changes + "\n", encoding="utf-8")
 
 
 def _write_small_files(staged: Path, contents: Contents) -> None:

@@ -2,22 +2,28 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
+from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
 from husid.names import COMPONENTS, FAMILIES, UNSTATED, parse_measure, split_column
 from husid.settings.measures import MeasureSettings
+from husid.store.direct import write_hashed
 from husid.store.measure_columns import MeasureColumns
 from husid.store.segments import consolidate
+from husid.store.versions import Checksums
 
 _CHUNK_VALUES = 2**20
-_CODEC = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+_COMPRESSOR: Final = "lz4"
+_LEVEL = 1
 _AXIS_UNITS = {"period": "s", "percent": "percent", "threshold": "g", "frequency": "Hz"}
 
 
@@ -26,11 +32,12 @@ def write_measures(
     table: pd.DataFrame,
     settings: MeasureSettings,
     measures: MeasureColumns | None = None,
-) -> None:
+) -> Checksums:
     """Write every measure column as (record, component), with a third axis where it has one.
 
     They are the table's own, or else `measures`. A large array has chunks of one component, and
-    those without values take no space.
+    those without values take no space. It returns the checksums of the chunks, by their paths
+    from the folder that holds `path`.
     """
     measures = MeasureColumns.of(table) if measures is None else measures.loaded_if_small()
     columns: dict[str, dict[str, dict[float | None, str]]] = defaultdict(lambda: defaultdict(dict))
@@ -54,52 +61,60 @@ def write_measures(
     for axis, values in labels.items():
         _coordinate(group, axis, np.array(values), units=_AXIS_UNITS[axis])
 
-    for name, by_component in columns.items():
-        third = FAMILIES[name].axis if name in FAMILIES else None
-        arguments: list[float | None] = [*labels[third]] if third else [None]
-        grid = [[by_component.get(c, {}).get(each) for each in arguments] for c in components]
-        _write_family(group, name, third, measures, grid)
+    def chunks() -> Iterator[tuple[str, bytes]]:
+        for name, by_component in columns.items():
+            third = FAMILIES[name].axis if name in FAMILIES else None
+            arguments: list[float | None] = [*labels[third]] if third else [None]
+            grid = [[by_component.get(c, {}).get(each) for each in arguments] for c in components]
+            array = _family(group, name, third, (len(measures), len(grid), len(arguments)))
+            yield from _chunks(array, measures, grid)
+
+    written = write_hashed(path.parent, ((f"{path.name}/{key}", data) for key, data in chunks()))
     consolidate(group)
+    return written
 
 
-def _write_family(
-    group: zarr.Group,
-    name: str,
-    third: str | None,
-    measures: MeasureColumns,
-    grid: list[list[str | None]],
-) -> None:
-    """Write one array. `grid` names the column, if any, of each component and argument."""
-    depth = len(grid[0])
-    tail = (depth,) if third else ()
-    together = len(grid) if len(measures) * len(grid) * depth <= _CHUNK_VALUES else 1
-    family = FAMILIES.get(name)
-    array = group.create_array(
+def _family(
+    group: zarr.Group, name: str, third: str | None, shape: tuple[int, int, int]
+) -> zarr.Array[Any]:
+    """The empty array of one family of measures, by record, component and argument."""
+    records, components, depth = shape
+    together = components if records * components * depth <= _CHUNK_VALUES else 1
+    family, axes = FAMILIES.get(name), 3 if third else 2
+    return group.create_array(
         name,
-        shape=(len(measures), len(grid), *tail),
-        chunks=(max(1, min(len(measures), _CHUNK_VALUES // depth)), together, *tail),
+        shape=shape[:axes],
+        chunks=(max(1, min(records, _CHUNK_VALUES // depth)), together, depth)[:axes],
         dtype="float64",
         fill_value=np.nan,
-        compressors=_CODEC,
-        dimension_names=["record", "component", *filter(None, [third])],
+        compressors=BloscCodec(cname=_COMPRESSOR, clevel=_LEVEL, shuffle="shuffle"),
+        dimension_names=["record", "component", third][:axes],
         attributes={
             "units": family.unit if family else "s",
             "long_name": family.description if family else "Significant duration",
         },
     )
-    given = [row for row in grid if any(row)]
-    components = np.flatnonzero([any(row) for row in grid])
-    for first in range(0, len(measures), array.chunks[0]):
-        rows = slice(first, min(first + array.chunks[0], len(measures)))
-        names = [column or "" for row in given for column in row]
-        block = measures.at(rows).read(names).reindex(columns=names).to_numpy(float)
-        block = block.reshape(len(block), len(given), *tail)
-        if together > 1:
-            array.oindex[rows, components] = block
+
+
+def _chunks(
+    array: zarr.Array[Any], measures: MeasureColumns, grid: list[list[str | None]]
+) -> Iterator[tuple[str, bytes]]:
+    """The keys and chunks that Zarr would write, with twice the copies and no checksum.
+
+    `grid` names the column, if any, of each component and argument.
+    """
+    height, together = array.chunks[:2]
+    codec, chunk = Blosc(_COMPRESSOR, _LEVEL, Blosc.SHUFFLE), np.empty(array.chunks, "<f8")
+    for first, low in product(range(0, len(measures), height), range(0, len(grid), together)):
+        names = [column or "" for row in grid[low : low + together] for column in row]
+        if not any(names):
             continue
-        # Zarr takes a whole chunk as it is, but copies what a list picks out value by value.
-        for index, component in enumerate(components.tolist()):
-            array[rows, component : component + 1] = np.ascontiguousarray(block[:, index, None])
+        block = measures.at(slice(first, first + height)).read(names).reindex(columns=names)
+        chunk.reshape(height, -1)[: len(block)] = block.to_numpy(float)
+        chunk[len(block) :] = np.nan
+        if not np.isnan(chunk).all():
+            place = (first // height, low // together, 0)[: array.ndim]
+            yield f"{array.path}/{array.metadata.encode_chunk_key(place)}", codec.encode(chunk)
 
 
 def _coordinate(group: zarr.Group, name: str, values: Any, **attributes: str) -> None:

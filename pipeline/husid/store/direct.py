@@ -1,31 +1,56 @@
 """Large files that are written once, past the system's cache, which costs more than the disk."""
 
+import ctypes
 import errno
 import hashlib
 import io
-import mmap
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_PAGE, _LEAST_BYTES, _ROOM_BYTES = 2**12, 2**16, 2**22
-"""Direct writes must be of whole pages, from memory that begins at one."""
+PAGE = 2**12
+"""Direct reads and writes must be of whole pages, and of memory that begins at one."""
+_LEAST_BYTES, _ROOM_BYTES = 2**16, 2**22
+
+
+def _room(size: int) -> memoryview:
+    """Memory that begins at a page. It is malloc's, as a new mapping is slow to touch first."""
+    held = bytearray(size + PAGE)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(held)) % PAGE
+    return memoryview(held)[first : first + size]
 
 
 def write_directly(files: Mapping[Path, bytes]) -> None:
     """Write some new files. Small ones, and any that the system refuses, are written as usual."""
-    room = memoryview(mmap.mmap(-1, max(map(len, files.values()), default=0) + _PAGE))
+    room = _room(max(map(len, files.values()), default=0) + PAGE)
     for path, data in files.items():
         if len(data) >= _LEAST_BYTES and hasattr(os, "O_DIRECT"):
             room[: len(data)] = data
-            pages = room[: len(data) - len(data) % -_PAGE]
+            pages = room[: len(data) - len(data) % -PAGE]
             with suppress(OSError), open(path, "wb", 0, opener=_opener(os.O_DIRECT)) as stream:
                 if stream.write(pages) == len(pages):
                     stream.truncate(len(data))
                     continue
         path.write_bytes(data)
+
+
+def write_hashed(folder: Path, files: Iterable[tuple[str, bytes]]) -> dict[str, dict[str, Any]]:
+    """Write each file while the next is made, and return their entries in a manifest."""
+
+    def write(path: Path, data: bytes) -> dict[str, Any]:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        (file := DirectFile(path)).write(data)
+        return file.finish()
+
+    written: dict[str, Future[dict[str, Any]]] = {}
+    with ThreadPoolExecutor(1) as aside:
+        for name, data in files:
+            wait([*written.values()][-2:-1])  # No more than three are in memory.
+            written[name] = aside.submit(write, folder / name, data)
+    return {name: entry.result() for name, entry in written.items()}
 
 
 def _opener(more_flags: int) -> Callable[[str, int], int]:
@@ -39,7 +64,7 @@ class DirectFile:
         path.write_bytes(b"")
         self.size = 0
         self._path, self._hash = path, hashlib.sha256()
-        self._room = memoryview(mmap.mmap(-1, _ROOM_BYTES))
+        self._room = _room(_ROOM_BYTES)
         self._flags = getattr(os, "O_DIRECT", 0)
 
     def write(self, data: bytes) -> None:
@@ -55,29 +80,28 @@ class DirectFile:
                 raise EOFError(f"{stream.name} ends early")
             self.size += read
             if first + read == _ROOM_BYTES:
-                self._flush(self._room)
+                self._flush(_ROOM_BYTES)
 
-    def finish(self) -> str:
-        """Put all of it on the disk, and return its SHA-256."""
-        self._flags = 0
-        self._flush(self._room[: self.size % _ROOM_BYTES])
-        with self._path.open("r+b") as stream:
-            os.fsync(stream.fileno())
-        return self._hash.hexdigest()
+    def finish(self) -> dict[str, Any]:
+        """Write the rest, and return the file's entry in a manifest."""
+        self._flush(self.size % _ROOM_BYTES)
+        os.truncate(self._path, self.size)
+        return {"sha256": self._hash.hexdigest(), "size": self.size}
 
-    def _flush(self, data: memoryview) -> None:
-        self._hash.update(data)
+    def _flush(self, count: int) -> None:
+        self._hash.update(self._room[:count])
         try:
-            self._put(data)
+            self._put(count)
         except OSError as error:
             if error.errno != errno.EINVAL or not self._flags:
                 raise
             self._flags = 0
-            self._put(data)
+            self._put(count)
 
-    def _put(self, data: memoryview) -> None:
-        """Write the last bytes so far."""
+    def _put(self, count: int) -> None:
+        """Write the last bytes so far, as whole pages."""
+        data = self._room[: count - count % -PAGE]
         with open(self._path, "r+b", buffering=0, opener=_opener(self._flags)) as stream:
-            stream.seek(self.size - len(data))
+            stream.seek(self.size - count)
             while data:
                 data = data[stream.write(data) :]

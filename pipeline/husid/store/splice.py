@@ -54,7 +54,7 @@ class Splice:
         """Write the footer, and return the file's entry in a manifest."""
         encoded = _encode(_STRUCT, self._footer)
         self._file.write(encoded + len(encoded).to_bytes(4, "little") + _MARK)
-        return {"sha256": self._file.finish(), "size": self._file.size}
+        return self._file.finish()
 
 
 def _footer(stream: IO[bytes]) -> tuple[Struct, int]:

@@ -58,22 +58,28 @@ Checksums = dict[str, dict[str, Any]]
 
 
 def checksums(folder: Path, known: Checksums | None = None) -> Checksums:
-    """The hash and size of each staged file, which is flushed to the disk on the way.
-
-    Files that are `known` from an earlier call are not read again.
-    """
+    """The hash and size of each staged file. Those that are `known` are not read again."""
     found = {}
-    for path in sorted(p for p in folder.rglob("*") if p.is_file()):
-        if known and (name := path.relative_to(folder).as_posix()) in known:
-            found[name] = known[name]
-            continue
-        with path.open("r+b") as stream:
-            found[path.relative_to(folder).as_posix()] = {
-                "sha256": file_digest(stream, "sha256").hexdigest(),
-                "size": path.stat().st_size,
-            }
-            os.fsync(stream.fileno())
+    for path in _files_in(folder):
+        name = path.relative_to(folder).as_posix()
+        found[name] = (known or {}).get(name) or _checksum(path)
     return found
+
+
+def _checksum(path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream:
+        return {"sha256": file_digest(stream, "sha256").hexdigest(), "size": path.stat().st_size}
+
+
+def flush(folder: Path) -> None:
+    """Wait until every staged file is on the disk. Those that already are take no time."""
+    for path in _files_in(folder):
+        with path.open("r+b") as stream:
+            os.fsync(stream.fileno())
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
 def commit(
@@ -92,13 +98,12 @@ def commit(
     with output.writing(target):
         files = checksums(staged, known)
         text = json.dumps({**manifest, "files": files}, indent=1, allow_nan=False).encode() + b"\n"
+        if output.is_local:
+            (staged / MANIFEST).write_bytes(text)
+            flush(staged)
         check_lock()
         try:
             if output.is_local:
-                with (staged / MANIFEST).open("wb") as stream:
-                    stream.write(text)
-                    stream.flush()
-                    os.fsync(stream.fileno())
                 output.adopt(staged, target)
             else:
                 _upload(output, staged, target, list(files))
