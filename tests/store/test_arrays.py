@@ -33,7 +33,7 @@ def test_measures_read_as_they_were_given_in_chunks_of_any_size(
 
     chunks = [p for im in ("PGA", "SA") for p in (path / im / "c").rglob("*") if p.is_file()]
     assert written == {
-        p.relative_to(tmp_path).as_posix(): {
+        p.relative_to(path).as_posix(): {
             "sha256": hashlib.sha256(p.read_bytes()).hexdigest(),
             "size": p.stat().st_size,
         }

@@ -41,7 +41,7 @@ def test_the_chunks_are_those_that_zarr_writes(tmp_path, stored):
 @pytest.mark.parametrize("page", [4096, 1])
 def test_direct_writes_give_the_same_files(tmp_path, stored, monkeypatch, page):
     # The system refuses direct writes of an odd size, as some file systems refuse all.
-    monkeypatch.setattr(direct, "PAGE", page)
+    monkeypatch.setattr(direct, "_PAGE", page)
     write_segment(Output(tmp_path / "direct"), stored[0], meanwhile=list)
     plain, found = (
         {p.relative_to(f): (p.read_bytes(), p.stat().st_mode) for p in f.rglob("*") if p.is_file()}

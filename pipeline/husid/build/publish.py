@@ -104,8 +104,8 @@ def publish(
         flushed.result()  # The system tells of a failed write only once.
         (staged / "report.html").write_text(report, encoding="utf-8")
         # The report does not read the measures, so they are written beside it and come in last.
-        (of_arrays,) = arrays
-        (apart / _ARRAYS).rename(staged / _ARRAYS)
+        of_arrays = {f"{_ARRAYS}/{key}": entry for found in arrays for key, entry in found.items()}
+        apart.rename(staged / _ARRAYS)
         commit(output, staged, manifest, check_lock, known.result() | of_arrays)
     return load_release(output, version)
 
@@ -123,7 +123,7 @@ def _write_arrays(
 ) -> Checksums:
     shutil.rmtree(folder, ignore_errors=True)  # Of a worker that died at this job.
     records = table.load()[["record_id"]]
-    return checksums(folder, write_measures(folder / _ARRAYS, records, settings, measures))
+    return checksums(folder, write_measures(folder, records, settings, measures))
 
 
 def _write_flatfile_and_diff(

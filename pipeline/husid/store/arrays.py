@@ -36,8 +36,7 @@ def write_measures(
     """Write every measure column as (record, component), with a third axis where it has one.
 
     They are the table's own, or else `measures`. A large array has chunks of one component, and
-    those without values take no space. It returns the checksums of the chunks, by their paths
-    from the folder that holds `path`.
+    those without values take no space. It returns the checksums of the chunks, by their keys.
     """
     measures = MeasureColumns.of(table) if measures is None else measures.loaded_if_small()
     columns: dict[str, dict[str, dict[float | None, str]]] = defaultdict(lambda: defaultdict(dict))
@@ -69,7 +68,7 @@ def write_measures(
             array = _family(group, name, third, (len(measures), len(grid), len(arguments)))
             yield from _chunks(array, measures, grid)
 
-    written = write_hashed(path.parent, ((f"{path.name}/{key}", data) for key, data in chunks()))
+    written = write_hashed(Path(path), chunks())
     consolidate(group)
     return written
 

@@ -6,30 +6,29 @@ import hashlib
 import io
 import os
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-PAGE = 2**12
-"""Direct reads and writes must be of whole pages, and of memory that begins at one."""
-_LEAST_BYTES, _ROOM_BYTES = 2**16, 2**22
+_PAGE, _LEAST_BYTES, _ROOM_BYTES = 2**12, 2**16, 2**22
+"""Direct writes must be of whole pages, from memory that begins at one."""
 
 
 def _room(size: int) -> memoryview:
     """Memory that begins at a page. It is malloc's, as a new mapping is slow to touch first."""
-    held = bytearray(size + PAGE)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(held)) % PAGE
+    held = bytearray(size + _PAGE)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(held)) % _PAGE
     return memoryview(held)[first : first + size]
 
 
 def write_directly(files: Mapping[Path, bytes]) -> None:
     """Write some new files. Small ones, and any that the system refuses, are written as usual."""
-    room = _room(max(map(len, files.values()), default=0) + PAGE)
+    room = _room(max(map(len, files.values()), default=0) + _PAGE)
     for path, data in files.items():
         if len(data) >= _LEAST_BYTES and hasattr(os, "O_DIRECT"):
             room[: len(data)] = data
-            pages = room[: len(data) - len(data) % -PAGE]
+            pages = room[: len(data) - len(data) % -_PAGE]
             with suppress(OSError), open(path, "wb", 0, opener=_opener(os.O_DIRECT)) as stream:
                 if stream.write(pages) == len(pages):
                     stream.truncate(len(data))
@@ -48,7 +47,8 @@ def write_hashed(folder: Path, files: Iterable[tuple[str, bytes]]) -> dict[str, 
     written: dict[str, Future[dict[str, Any]]] = {}
     with ThreadPoolExecutor(1) as aside:
         for name, data in files:
-            wait([*written.values()][-2:-1])  # No more than three are in memory.
+            if len(written) > 1:  # No more than three are in memory, and a fault ends it soon.
+                [*written.values()][-2].result()
             written[name] = aside.submit(write, folder / name, data)
     return {name: entry.result() for name, entry in written.items()}
 
@@ -100,7 +100,7 @@ class DirectFile:
 
     def _put(self, count: int) -> None:
         """Write the last bytes so far, as whole pages."""
-        data = self._room[: count - count % -PAGE]
+        data = self._room[: count - count % -_PAGE]
         with open(self._path, "r+b", buffering=0, opener=_opener(self._flags)) as stream:
             stream.seek(self.size - count)
             while data:
