@@ -2,11 +2,12 @@
 
 import json
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from husid.build.residual_tasks import IN_PARTS, write_parts
 from husid.ingest.catalogue import Catalogue
 from husid.ingest.settled import stacked
 from husid.names import parse_measure, split_column
-from husid.parallel import Mapper, call, on_one_machine, serial
+from husid.parallel import Job, Mapper, Result, call, on_one_machine, serial
 from husid.publish.report import render_report
 from husid.selection.ledger import Selection
 from husid.settings.measures import MeasureSettings
@@ -95,19 +96,39 @@ def publish(
         compared = mapper(call, [last], "Writing the flatfile")
         joined = _join_parts((part for part, _ in zip(parts, analysis.parts, strict=True)), staged)
         list(compared)
+        # Another's workers may not see the file of a user's own form.
+        unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
-            known = aside.submit(checksums, staged, joined)
-            flushed = aside.submit(flush, staged)
-            # Another's workers may not see the file of a user's own form.
-            unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
-            report = render_report(release, serial if unseen else mapper)
-        flushed.result()  # The system tells of a failed write only once.
+            known, flushed = aside.submit(checksums, staged, joined), []
+            # A flush holds up reads, and the first figures read the most from the disk.
+            drawing = _halfway(
+                serial if unseen else mapper, lambda: flushed.append(aside.submit(flush, staged))
+            )
+            report = render_report(release, drawing)
+        for each in flushed:
+            each.result()  # The system tells of a failed write only once.
         (staged / "report.html").write_text(report, encoding="utf-8")
         # The report does not read the measures, so they are written beside it and come in last.
         of_arrays = {f"{_ARRAYS}/{key}": entry for found in arrays for key, entry in found.items()}
         apart.rename(staged / _ARRAYS)
         commit(output, staged, manifest, check_lock, known.result() | of_arrays)
     return load_release(output, version)
+
+
+def _halfway(mapper: Mapper, action: Callable[[], object]) -> Mapper:
+    """The same mapper, which also acts once half of the results are in."""
+
+    def watching(
+        work: Callable[[Job], Result], jobs: Sequence[Job], label: str
+    ) -> Iterator[Result]:
+        def passed_on(index: int, result: Result) -> Result:
+            if index == len(jobs) // 2:
+                action()
+            return result
+
+        return starmap(passed_on, enumerate(mapper(work, jobs, label)))
+
+    return watching
 
 
 def _described(contents: Contents) -> tuple[Stored[pd.DataFrame], MeasureColumns]:
