@@ -110,6 +110,9 @@ class Cluster(ExitStack):
         self.callback(cluster.close)
         client = Client(cluster, set_as_default=False)
         self.callback(client.close)
+        # Dask assigns a group's first tasks in advance, to busy workers too. This keeps the group
+        # alive between stages, so that later jobs wait for whichever worker is free.
+        self.callback(client.submit(int, key=(f"job-{self._name}", -1)).release)
         if forked:
             # One that dies is replaced by one of Dask's own, which Dask then looks after.
             replaced = itertools.count(1)

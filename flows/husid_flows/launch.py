@@ -4,8 +4,9 @@ import gc
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from types import FrameType
@@ -100,6 +101,7 @@ def _run_flow(
             from husid.build.pipeline import check
 
             check(settings)
+            _spare_xarray_dask()
             if listed and len(listed) < _MANY_FILES and max(f.size for f in listed) < _LARGE_BYTES:
                 _share_memory_with_arrow()
             cluster.start()
@@ -139,6 +141,16 @@ def _importing() -> Iterator[None]:
             del numpy.f2py
         gc.freeze()
         gc.enable()
+
+
+def _spare_xarray_dask() -> None:
+    """Xarray would import Dask's arrays, slowly, only to learn that a build has none."""
+    import xarray
+
+    if sys.modules.setdefault("dask.array", None) is None:  # type: ignore[arg-type]
+        with suppress(ImportError):  # Xarray takes it for absent, and does not ask again.
+            xarray.Variable("any", [0])
+        del sys.modules["dask.array"]
 
 
 def _share_memory_with_arrow() -> None:

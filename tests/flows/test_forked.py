@@ -65,3 +65,44 @@ def test_jobs_start_in_the_order_in_which_they_were_handed_out():
         print(times == sorted(times))
     """)
     assert found == ["True"]
+
+
+@pytest.mark.slow
+def test_a_later_stage_gives_no_job_to_a_worker_that_is_busy(tmp_path):
+    found = printed(f"""
+        import os, time
+        from husid.settings.root import Settings
+        from husid_flows.cluster import Cluster
+        from husid_flows.progress import Bars
+
+        def held(flag):
+            while not os.path.exists(flag):
+                time.sleep(0.01)
+
+        def until(holds):
+            while not cluster.client.run_on_scheduler(holds):
+                time.sleep(0.01)
+
+        with Cluster(Settings(run={{"workers": 2}}), Bars(), may_fork=True) as cluster:
+            cluster.start().wait_for_workers(2)
+            list(cluster(abs, range(8), "A"))
+            until(lambda dask_scheduler: len(dask_scheduler.tasks) <= 1)
+            results = cluster(held, [{str(tmp_path / "flag")!r}] * 4, "B")
+            until(lambda dask_scheduler: len(dask_scheduler.tasks) >= 4)
+            print(max(map(len, cluster.client.processing().values())))
+            open({str(tmp_path / "flag")!r}, "w").close()
+            list(results)
+    """)
+    assert found == ["1"]
+
+
+def test_xarray_does_without_dask_arrays_which_can_still_be_imported(tmp_path):
+    found = printed(f"""
+        import sys, xarray
+        from husid_flows.launch import _spare_xarray_dask
+        _spare_xarray_dask()
+        xarray.Dataset({{"a": ("x", [1.0, 2.0])}}).to_zarr({str(tmp_path / "a.zarr")!r})
+        print("dask.array" in sys.modules)
+        print(float(xarray.open_zarr({str(tmp_path / "a.zarr")!r}, chunks=1).a.sum()))
+    """)
+    assert found == ["False", "3.0"]
