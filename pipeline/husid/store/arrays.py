@@ -98,7 +98,7 @@ def _family(
 def _chunks(
     array: zarr.Array[Any], measures: MeasureColumns, grid: list[list[str | None]]
 ) -> Iterator[tuple[str, bytes]]:
-    """The keys and chunks that Zarr would write, with twice the copies and no checksum.
+    """The keys and chunks that Zarr would write. Made here, they can be hashed on the way.
 
     `grid` names the column, if any, of each component and argument.
     """
