@@ -1,6 +1,8 @@
 """The commands over an output with three releases."""
 
+import hashlib
 import json
+import os
 import shutil
 
 import pandas as pd
@@ -13,7 +15,7 @@ from husid.store.gc import collect_garbage, find_garbage
 from husid.store.output import Output
 from husid.store.segments import list_segments
 from husid.store.verify import verify_output
-from husid.store.versions import list_versions
+from husid.store.versions import checksums, list_versions
 from tests.build.database import Database, flip_a_byte
 
 pytestmark = pytest.mark.slow
@@ -128,3 +130,12 @@ def test_tables_are_read_as_pandas_reads_them(history):
             pd.testing.assert_frame_equal(release.table(name, columns), expected)
     with pytest.raises(ValueError, match="no_such"):
         release.table("flatfile", ["record_id", "no_such"])
+
+
+def test_checksums_flush_each_file_as_released(tmp_path, monkeypatch):
+    (tmp_path / "file").write_bytes(b"abc")
+    flushed = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.append(os.fstat(descriptor).st_ino))
+    entry = {"sha256": hashlib.sha256(b"abc").hexdigest(), "size": 3}
+    assert checksums(tmp_path) == {"file": entry}
+    assert flushed == [(tmp_path / "file").stat().st_ino]

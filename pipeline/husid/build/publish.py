@@ -38,7 +38,7 @@ from husid.store.parquet import GROUP_CELLS, write_table
 from husid.store.release import Release, load_release
 from husid.store.splice import Splice
 from husid.store.tables import check_accounts, typed, validate
-from husid.store.versions import Checksums, checksums, commit, flush, next_version
+from husid.store.versions import Checksums, commit, flush, hashes, next_version
 from husid.store.waveform_table import waveform_rows
 from husid.store.workspace import Stored, Workspace
 
@@ -99,7 +99,7 @@ def publish(
         # Another's workers may not see the file of a user's own form.
         unseen = contents.settings.run.scheduler and manifest["inputs"]["code"]
         with ThreadPoolExecutor(1) as aside:  # Hashing and flushing need no GIL.
-            known, flushed = aside.submit(checksums, staged, joined), []
+            known, flushed = aside.submit(hashes, staged, joined), []
             # A flush holds up reads, and the first figures read the most from the disk.
             drawing = _halfway(
                 serial if unseen else mapper, lambda: flushed.append(aside.submit(flush, staged))
@@ -144,7 +144,7 @@ def _write_arrays(
 ) -> Checksums:
     shutil.rmtree(folder, ignore_errors=True)  # Of a worker that died at this job.
     records = table.load()[["record_id"]]
-    return checksums(folder, write_measures(folder, records, settings, measures))
+    return hashes(folder, write_measures(folder, records, settings, measures))
 
 
 def _write_flatfile_and_diff(

@@ -58,7 +58,13 @@ Checksums = dict[str, dict[str, Any]]
 
 
 def checksums(folder: Path, known: Checksums | None = None) -> Checksums:
-    """The hash and size of each staged file. Those that are `known` are not read again."""
+    """The hash and size of each staged file, which is flushed to the disk on the way."""
+    flush(folder)
+    return hashes(folder, known)
+
+
+def hashes(folder: Path, known: Checksums | None = None) -> Checksums:
+    """The same without waiting for the disk. Files that are `known` are not read again."""
     found = {}
     for path in _files_in(folder):
         name = path.relative_to(folder).as_posix()
@@ -98,12 +104,13 @@ def commit(
     with output.writing(target):
         files = checksums(staged, known)
         text = json.dumps({**manifest, "files": files}, indent=1, allow_nan=False).encode() + b"\n"
-        if output.is_local:
-            (staged / MANIFEST).write_bytes(text)
-            flush(staged)
         check_lock()
         try:
             if output.is_local:
+                with (staged / MANIFEST).open("wb") as stream:
+                    stream.write(text)
+                    stream.flush()
+                    os.fsync(stream.fileno())
                 output.adopt(staged, target)
             else:
                 _upload(output, staged, target, list(files))
