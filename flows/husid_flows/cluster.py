@@ -112,7 +112,7 @@ class Cluster(ExitStack):
         self.callback(client.close)
         # Dask assigns a group's first tasks in advance, to busy workers too. This keeps the group
         # alive between stages, so that later jobs wait for whichever worker is free.
-        self.callback(client.submit(int, key=(f"job-{self._name}", -1)).release)
+        self.callback(client.submit(int, key=(self._group(), -1)).release)
         if forked:
             # One that dies is replaced by one of Dask's own, which Dask then looks after.
             replaced = itertools.count(1)
@@ -187,8 +187,7 @@ class Cluster(ExitStack):
         """Start the jobs on the workers, after any earlier ones. Dask redoes a dead worker's."""
         if not jobs:
             return iter(())
-        # Dask keeps the order only within a group of tasks, but a dashboard shows the groups.
-        group = f"{'job' if self.is_local else label.lower().replace(' ', '-')}-{self._name}"
+        group = self._group(label)
         pending = deque(
             # A partial hides the job from Dask, which would otherwise search it for futures.
             self.client.submit(
@@ -199,6 +198,10 @@ class Cluster(ExitStack):
             for job, turn in zip(jobs, self._turns, strict=False)
         )
         return self._results(pending, label)
+
+    def _group(self, label: str = "") -> str:
+        """Dask keeps the order only within a group of tasks, but a dashboard shows the groups."""
+        return f"{'job' if self.is_local else label.lower().replace(' ', '-')}-{self._name}"
 
     def _results(self, pending: deque[Any], label: str) -> Iterator[Any]:
         try:
